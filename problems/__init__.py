@@ -1,0 +1,1 @@
+"""The benchmark library: `python -m problems --help` lists its tables."""

@@ -1,0 +1,1 @@
+"""The plan of a solve: search locally, relax, solve, certify, try the next order."""

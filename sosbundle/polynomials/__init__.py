@@ -1,0 +1,1 @@
+"""Polynomials with exact coefficients, and the problems made of them."""

@@ -1,0 +1,1 @@
+"""From a polynomial problem to a semidefinite program."""

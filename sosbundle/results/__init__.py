@@ -1,0 +1,1 @@
+"""What a solve returns: results, certificates, their checker and their files."""

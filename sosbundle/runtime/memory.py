@@ -1,0 +1,60 @@
+"""How much memory this process may really use, and the refusal of work that needs more."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+from sosbundle.errors import TooLargeError
+
+ALWAYS_AVAILABLE = 2**26  # not worth asking the system about
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+
+
+def require_memory(needed: float, what: str, remedy: str = "") -> None:
+    """Raise `TooLargeError` unless `needed` more bytes can be had for `what`."""
+    if needed > ALWAYS_AVAILABLE and needed > (available := available_memory()):
+        raise TooLargeError(
+            f"{what} would need about {format_bytes(needed)} of memory, and this process can "
+            f"have {format_bytes(available)}. {remedy}".rstrip()
+        )
+
+
+def available_memory() -> int:
+    """The bytes left under the tightest of the machine's, container's and process's limits."""
+    used = psutil.Process().memory_info()
+    room = [psutil.virtual_memory().available]
+    room += [limit - used.rss for limit in _container_limits()]
+    if sys.platform != "win32":
+        import resource
+
+        address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
+        if address_space != resource.RLIM_INFINITY:
+            room.append(address_space - used.vms)
+    return max(0, min(room))
+
+
+def format_bytes(count: float) -> str:
+    """`count` in the largest fitting unit. It may be an integer too large for a float."""
+    for power, unit in enumerate(("bytes", "KiB", "MiB", "GiB", "TiB", "PiB")):
+        if count < 1000 * 1024**power:
+            return f"{count / 1024**power:.3g} {unit}"
+    return f"10^{math.log10(count) - 30 * math.log10(2):.0f} GiB"
+
+
+def _container_limits() -> Iterator[int]:
+    """The limits of this process's control group and its ancestors (Docker, Slurm, systemd)."""
+    groups = ["/"]
+    with contextlib.suppress(OSError):
+        groups += [line.split(":", 2)[-1] for line in CGROUP_MEMBERSHIP.read_text().splitlines()]
+    for folder in {part for group in groups for part in (Path(group), *Path(group).parents)}:
+        inside = folder.relative_to(folder.anchor)
+        for file in (inside / "memory.max", "memory" / inside / "memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):  # absent, or "max"
+                yield int((CGROUP_ROOT / file).read_text())

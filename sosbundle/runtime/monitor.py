@@ -1,0 +1,131 @@
+"""The one place that counts iterations, watches the clock and tells the user's callback."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """What is known about the problem."""
+
+    OPTIMAL = "optimal"
+    BOUND = "bound"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNKNOWN = "unknown"
+
+
+class StopReason(StrEnum):
+    """Why the run ended."""
+
+    CONVERGED = "converged"
+    MAX_ITER = "max_iter"
+    TIME_LIMIT = "time_limit"
+    STALLED = "stalled"
+    INTERRUPTED = "interrupted"
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One entry of a run's history. Its figures are estimates; only a result's are checked."""
+
+    nit: int  # counted from 1 over the whole call
+    time: float  # seconds since the call began
+    step: str  # "sweep", "descent", "null", or the name of an outside solver
+    lower_bound: float = -math.inf
+    upper_bound: float = math.inf
+    gap: float = math.inf
+    cost: float = math.nan  # the penalised objective at the centre
+    eta1: float = math.nan  # primal affine residual
+    eta2: float = math.nan  # primal cone violation
+    eta3: float = math.nan  # dual affine residual
+    eta4: float = math.nan  # dual cone violation
+    eta5: float = math.nan  # duality gap
+    alpha: float = math.nan  # the proximal weight
+    width: float = math.nan  # the number of eigenvectors in use
+
+
+class Stop(Exception):
+    """Unwinds a solver to whoever holds its best point so far."""
+
+    def __init__(self, reason: StopReason) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+class Monitor:
+    """The limits of one call. Solvers `check` it before work and `record` each iteration."""
+
+    def __init__(
+        self,
+        max_iter: int | None = None,
+        time_limit: float | None = None,
+        observers: Sequence[Callable[[Iteration], object]] = (),
+    ) -> None:
+        self.max_iter = math.inf if max_iter is None else max_iter
+        self.time_limit = math.inf if time_limit is None else time_limit
+        self.observers = list(observers)
+        self.history: list[Iteration] = []
+        self.timings: dict[str, float] = {}
+        self.stopped: StopReason | None = None
+        self._start = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def time_left(self) -> float:
+        return self.time_limit - self.elapsed
+
+    @property
+    def iterations_left(self) -> float:
+        return self.max_iter - len(self.history)
+
+    def check_time(self) -> None:
+        """Raise `Stop` if the run has been stopped or its time is up."""
+        if self.stopped is not None:
+            raise Stop(self.stopped)
+        if self.time_left <= 0:
+            raise Stop(StopReason.TIME_LIMIT)
+
+    def check(self) -> None:
+        """Raise `Stop` unless another iteration may begin."""
+        self.check_time()
+        if self.iterations_left <= 0:
+            raise Stop(StopReason.MAX_ITER)
+
+    def record(self, step: str, **figures: float) -> None:
+        """Add an iteration to the history and show it to the observers."""
+        iteration = Iteration(len(self.history) + 1, self.elapsed, step, **figures)
+        self.history.append(iteration)
+        try:
+            for observer in self.observers:
+                observer(iteration)
+        except StopIteration:
+            raise Stop(StopReason.INTERRUPTED) from None
+
+    @contextmanager
+    def stoppable(self) -> Iterator[None]:
+        """Turn a `Stop` or Ctrl-C in the body into `self.stopped`, and carry on after it."""
+        try:
+            yield
+        except Stop as stop:
+            self.stopped = stop.reason
+        except KeyboardInterrupt:
+            self.stopped = StopReason.INTERRUPTED
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Add the body's time, less that of the phases inside it, to `timings[name]`."""
+        start = self.elapsed - sum(self.timings.values())
+        try:
+            yield
+        finally:
+            own = self.elapsed - sum(self.timings.values()) - start
+            self.timings[name] = self.timings.get(name, 0.0) + own

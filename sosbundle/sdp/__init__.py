@@ -1,0 +1,1 @@
+"""Semidefinite programs and their solvers. Arrays only: nothing here knows of SymPy."""
