@@ -1,0 +1,121 @@
+"""The change of variables x = center + scale·u, and polynomials in u as floats with error bounds."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from sosbundle.arrays import Floats, Integers, Objects
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.exact import Exact, approximate, to_float
+from sosbundle.polynomials.polynomial import Polynomial
+
+UNIT_ROUNDOFF = 2.0**-53
+SMALLEST_NORMAL = 2.0**-1022
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosure:
+    """A polynomial in u, divided by 2**exponent so that its largest coefficient is in [½, 1).
+
+    Each true coefficient lies within ``error·|c| + SMALLEST_NORMAL`` of the float c given for it,
+    and every monomial that is not listed has the coefficient zero.
+    """
+
+    monomials: Integers
+    coefficients: Floats
+    exponent: int
+    error: float
+
+    @property
+    def degree(self) -> int:
+        return int(self.monomials.shape[1])
+
+
+@dataclass(frozen=True)
+class Frame:
+    """x = center + scale·u, variable by variable. The numbers are exact; no scale is zero."""
+
+    center: tuple[Exact, ...]
+    scale: tuple[Exact, ...]
+
+    @classmethod
+    def identity(cls, variables: int) -> Frame:
+        return cls((Fraction(0),) * variables, (Fraction(1),) * variables)
+
+    def inverse(self) -> Frame:
+        center = tuple(-c / s for c, s in zip(self.center, self.scale, strict=True))
+        return Frame(center, tuple(1 / s for s in self.scale))
+
+    def to_x(self, u: Floats) -> Floats:
+        return _floats(self.center) + _floats(self.scale) * u
+
+    def to_u(self, x: Floats) -> Floats:
+        return (x - _floats(self.center)) / _floats(self.scale)
+
+    def substitute(self, p: Polynomial) -> Polynomial:
+        """p(center + scale·u) exactly, as a polynomial in u under the same names."""
+        p = self._shift(p)
+        if all(scale == 1 for scale in self.scale):
+            return p
+        scales = np.array([Fraction(1), *self.scale], dtype=object)[p.monomials].prod(axis=1)
+        return Polynomial(p.variables, p.monomials, p.exact_coefficients * scales)
+
+    def enclose(self, p: Polynomial) -> Enclosure:
+        """p(center + scale·u) in floating point.
+
+        The shift, where digits can cancel, is exact. The scaling keeps mantissas and exponents
+        apart, so nothing overflows; it rounds once for the coefficient and twice for each degree.
+        """
+        p = self._shift(p)
+        mantissas, exponents = _split(p.values)
+        if any(scale != 1 for scale in self.scale):
+            steps, powers = _split(np.array([Fraction(1), *self.scale], dtype=object))
+            for column in p.monomials.T:
+                mantissas, carried = np.frexp(mantissas * steps[column])
+                exponents = exponents + powers[column] + carried
+        exponent = 0 if p.is_zero else int(exponents.max())
+        with np.errstate(under="ignore"):
+            coefficients = np.ldexp(mantissas, np.maximum(exponents - exponent, -1100))
+        return Enclosure(p.monomials, coefficients, exponent, (2 * p.degree + 2) * UNIT_ROUNDOFF)
+
+    def _shift(self, p: Polynomial) -> Polynomial:
+        """p(center + x), one variable at a time by the binomial theorem."""
+        for number in np.flatnonzero([center != 0 for center in self.center]) + 1:
+            is_here = p.monomials == number
+            if not is_here.any():
+                continue
+            powers, ordinal = is_here.sum(axis=1), is_here.cumsum(axis=1)
+            rows, values = [p.monomials], [p.exact_coefficients]
+            for dropped in range(1, powers.max() + 1):
+                terms = powers >= dropped
+                factor = self.center[number - 1] ** dropped
+                ways = np.array([math.comb(n, dropped) * factor for n in range(powers.max() + 1)])
+                gone = is_here[terms] & (ordinal[terms] <= dropped)
+                rows.append(np.sort(np.where(gone, mono.INDEX(0), p.monomials[terms]), axis=1))
+                values.append(values[0][terms] * ways[powers[terms]])
+            p = Polynomial(p.variables, np.concatenate(rows), np.concatenate(values))
+        return p
+
+
+def _floats(values: Sequence[Exact]) -> Floats:
+    return np.array([to_float(value) for value in values], dtype=float)
+
+
+def _split(values: Floats | Objects) -> tuple[Floats, Integers]:
+    """Mantissas in [½, 1), each rounded once, and binary exponents of any size."""
+    if values.dtype != object:
+        mantissas, exponents = np.frexp(values)
+        return mantissas, exponents.astype(np.int64)
+    mantissas, exponents = np.empty(len(values)), np.empty(len(values), dtype=np.int64)
+    for index, value in enumerate(values):
+        top, bottom = approximate(value).as_integer_ratio()
+        rough = top.bit_length() - bottom.bit_length()
+        quotient = (top << max(-rough, 0)) / (bottom << max(rough, 0))
+        mantissas[index], carried = math.frexp(quotient)
+        exponents[index] = rough + carried
+    return mantissas, exponents
