@@ -143,3 +143,12 @@ def from_exponents(exponents: Integers) -> Integers:
     filled = np.arange(width) >= (width - totals)[:, None]
     rows[filled] = np.repeat(variables + 1, exponents[terms, variables])
     return rows
+
+
+def unrank(ranks: Integers, variables: int, width: int) -> Integers:
+    """The rows that have these ranks."""
+    rows = np.empty((len(ranks), width), dtype=INDEX)
+    for column, steps in reversed(list(enumerate(rank_table(variables, width)))):
+        rows[:, column] = np.searchsorted(steps, ranks, side="right") - 1
+        ranks = ranks - steps[rows[:, column]]
+    return rows

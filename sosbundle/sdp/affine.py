@@ -1,0 +1,196 @@
+"""Orthogonal projection on the affine set {X : A X + B f = b for some f}.
+
+Everything here is one linear system, ``A Aᵀ y + B f = r, Bᵀ y = g``. In a sum-of-squares program
+each entry of the main Gram block belongs to one equation, so ``A Aᵀ = D + U Uᵀ`` with D diagonal
+and U the few other columns. With V = [U B] and w = (Uᵀy, f), only
+
+    (Vᵀ D⁻¹ V + diag(I, 0)) w = Vᵀ D⁻¹ r − (0, g),      y = D⁻¹ (r − V w)
+
+needs a factorisation, and its size does not grow with the number of equations.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+import scipy.sparse.linalg
+
+from sosbundle.arrays import Floats, Sparse
+from sosbundle.sdp.dense import product
+from sosbundle.sdp.program import Program
+
+REGULARISATION = 1e-14  # makes dependent equations and free variables harmless
+SMALLEST_DIAGONAL_SHARE = 1e-8  # of a row's squared norm; dividing by less loses too many digits
+LARGEST_DENSE_SYSTEM = 150
+
+
+class NormalEquations(Protocol):
+    def solve(self, r: Floats, g: Floats | None = None) -> tuple[Floats, Floats]:
+        """The y and f of the module's system; g is zero by default."""
+
+    def quadratic_form(self, columns: Sparse) -> Floats:
+        """The dense matrix of ``rᵢ·y(rⱼ)`` over these columns r, for g = 0."""
+
+
+class AffineSet:
+    """The points that satisfy a program's equations, with its free variables eliminated."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.layout = program, program.layout
+        # By columns, both products walk through the long vector X in order.
+        self._A = scipy.sparse.csc_array(program.A)
+        self._adjoint = self._A.T
+        self._equations = _normal_equations(self._A, scipy.sparse.csc_array(program.B))
+
+    def tangent(self, V: Floats) -> Floats:
+        """The part of V along the set."""
+        normal = self._adjoint @ self._equations.solve(self._A @ V)[0]
+        return np.subtract(V, normal, out=normal)
+
+    def project(self, X: Floats) -> Floats:
+        """The nearest point of the set."""
+        for _ in range(2):  # the second pass removes the rounding errors of the first
+            X = X + self._adjoint @ self._equations.solve(self.program.b - self._A @ X)[0]
+        return X
+
+    def free(self, X: Floats) -> Floats:
+        """The free variables that go with a point of the set."""
+        residual = self.program.b - self._A @ X
+        f = self._equations.solve(residual)[1]
+        return f + self._equations.solve(residual - self.program.B @ f)[1]
+
+    def dual(self, Z: Floats) -> Floats:
+        """The y with Bᵀy = c_free that brings Aᵀy + Z nearest to c."""
+        return self._equations.solve(self._A @ (self.program.c - Z), self.program.c_free)[0]
+
+    def tangent_gram(self, columns: Sparse) -> Floats:
+        """The inner products of the tangent parts of some sparse vectors."""
+        gram = self._equations.quadratic_form(self._A @ columns)
+        return np.subtract((columns.T @ columns).toarray(), gram, out=gram)
+
+    @functools.cached_property
+    def _origin_dual(self) -> Floats:
+        return self.dual(np.zeros(self.layout.size))
+
+    @functools.cached_property
+    def cost(self) -> Floats:
+        """On the set the objective is ``cost·X + offset``, and `cost` lies along the set."""
+        return self.program.c - self._adjoint @ self._origin_dual
+
+    @functools.cached_property
+    def offset(self) -> float:
+        return float(self.program.b @ self._origin_dual)
+
+
+def _normal_equations(A: Sparse, B: Sparse) -> NormalEquations:
+    rows = A.shape[0]
+    shared = A[:, np.flatnonzero(np.diff(A.indptr) > 1)]
+    norms = _squared_row_norms(A)
+    diagonal = norms - _squared_row_norms(shared)
+    is_cheaper = shared.shape[1] <= 2 * rows
+    if rows and is_cheaper and np.all(diagonal > SMALLEST_DIAGONAL_SHARE * norms):
+        return DiagonalPlusLowRank(diagonal, shared, B)
+    return SaddlePoint(A, B, norms)
+
+
+def _squared_row_norms(A: Sparse) -> Floats:
+    return np.bincount(A.indices, weights=A.data**2, minlength=A.shape[0]).astype(float)
+
+
+class DiagonalPlusLowRank:
+    """The system for ``A Aᵀ = D + U Uᵀ``."""
+
+    def __init__(self, diagonal: Floats, U: Sparse, B: Sparse) -> None:
+        self._inverse, self._shared = 1 / diagonal, U.shape[1]
+        V = scipy.sparse.hstack([U, B], format="csc")
+        self._scaled = _scale_rows(V, self._inverse)  # D⁻¹V
+        self._scaled_adjoint = self._scaled.T
+        self._solve_core = _factorise(
+            self._scaled_adjoint @ V, extra=np.arange(V.shape[1]) < self._shared
+        )
+
+    def solve(self, r: Floats, g: Floats | None = None) -> tuple[Floats, Floats]:
+        right = self._scaled_adjoint @ r
+        if g is not None:
+            right[self._shared :] -= g
+        w = self._solve_core(right)
+        y = self._inverse * r
+        y -= self._scaled @ w
+        return y, w[self._shared :]
+
+    def quadratic_form(self, columns: Sparse) -> Floats:
+        form = (columns.T @ _scale_rows(columns, self._inverse)).toarray()
+        coupling = (self._scaled_adjoint @ columns).toarray()
+        form -= product(coupling.T, self._solve_core(coupling))
+        return form
+
+
+def _scale_rows(matrix: Sparse, factors: Floats) -> Sparse:
+    matrix = scipy.sparse.csc_array(matrix)
+    data = matrix.data * factors[matrix.indices]
+    return scipy.sparse.csc_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def _factorise(matrix: Sparse, extra: Floats) -> Callable[[Floats], Floats]:
+    """A solver for a positive semidefinite matrix plus the diagonal `extra`."""
+    diagonal = matrix.diagonal() + extra
+    extra = extra + np.where(diagonal > 0, REGULARISATION * diagonal, 1.0)
+    if len(diagonal) == 0:
+        return np.copy
+    if len(diagonal) <= LARGEST_DENSE_SYSTEM:
+        return _dense_solver(matrix.toarray() + np.diag(extra))
+    return scipy.sparse.linalg.splu(
+        scipy.sparse.csc_array(matrix + scipy.sparse.diags_array(extra)),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        options={"SymmetricMode": True},
+    ).solve
+
+
+def _dense_solver(matrix: Floats) -> Callable[[Floats], Floats]:
+    factors, pivots, _ = scipy.linalg.lapack.dgetrf(matrix)
+    return lambda right: scipy.linalg.lapack.dgetrs(factors, pivots, right)[0]
+
+
+class SaddlePoint:
+    """The system for any A: equilibrated, regularised, factorised whole, and refined."""
+
+    def __init__(self, A: Sparse, B: Sparse, squared_row_norms: Floats) -> None:
+        self._rows = A.shape[0]
+        row_scale = _inverse_roots(squared_row_norms + _squared_row_norms(B))
+        A, B = _scale_rows(A, row_scale), _scale_rows(B, row_scale)
+        column_scale = _inverse_roots(_squared_row_norms(B.T.tocsc()))
+        B = _scale_rows(B.T, column_scale).T
+        self._scale = np.concatenate([row_scale, column_scale])
+        self._matrix = scipy.sparse.block_array([[A @ A.T, B], [B.T, None]], format="csc")
+        signs = np.where(np.arange(len(self._scale)) < self._rows, 1.0, -1.0)
+        self._solve: Callable[[Floats], Floats] = np.copy
+        if len(signs):
+            shifted = self._matrix + scipy.sparse.diags_array(100 * REGULARISATION * signs)
+            if shifted.nnz > len(signs) ** 2 / 10:
+                self._solve = _dense_solver(shifted.toarray())
+            else:
+                self._solve = scipy.sparse.linalg.splu(shifted.tocsc()).solve
+
+    def solve(self, r: Floats, g: Floats | None = None) -> tuple[Floats, Floats]:
+        g = np.zeros(len(self._scale) - self._rows) if g is None else g
+        right = self._scale * np.concatenate([r, g])
+        solution = self._solve(right)
+        for _ in range(2):
+            solution += self._solve(right - self._matrix @ solution)
+        solution *= self._scale
+        return solution[: self._rows], solution[self._rows :]
+
+    def quadratic_form(self, columns: Sparse) -> Floats:
+        columns = scipy.sparse.csc_array(columns)
+        duals = (self.solve(columns[:, [j]].toarray()[:, 0])[0] for j in range(columns.shape[1]))
+        return np.array([columns.T @ y for y in duals]).reshape(2 * columns.shape[1:])
+
+
+def _inverse_roots(squares: Floats) -> Floats:
+    return 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
