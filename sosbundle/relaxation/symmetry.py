@@ -6,7 +6,6 @@ behaviour under every change, so each matrix splits into blocks and the bound st
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -60,12 +59,11 @@ class SignSymmetry:
         changes = np.diff(characters[order], axis=0).any(axis=1)
         return np.split(order, np.flatnonzero(changes) + 1)
 
-    def orbit(self, point: Floats, most: int) -> Floats:
-        """A point's images, itself first; `most` of them if it has more."""
-        moves = np.abs(point) > 1e-7 * np.abs(point).max(initial=1.0)
+    def images(self, point: Floats, negligible: float, most: int) -> Floats:
+        """The signs that take a point to each of its distinct images, or to `most` of them."""
         unchanged = np.zeros(len(point), dtype=bool)
-        images = {unchanged.tobytes(): unchanged}
-        for flip in self.flips & moves:
-            if flip.tobytes() not in images and len(images) < most:
-                images |= {(mask ^ flip).tobytes(): mask ^ flip for mask in images.values()}
-        return np.where(list(itertools.islice(images.values(), most)), -point, point)
+        masks = {unchanged.tobytes(): unchanged}
+        for flip in self.flips & (np.abs(point) > negligible):
+            if flip.tobytes() not in masks and len(masks) < most:
+                masks |= {(mask ^ flip).tobytes(): mask ^ flip for mask in masks.values()}
+        return np.where(list(masks.values())[:most], -1.0, 1.0)

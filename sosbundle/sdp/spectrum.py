@@ -1,15 +1,24 @@
-"""The lowest eigenpairs of a block-diagonal matrix."""
+"""The low end of the spectrum of a block-diagonal matrix."""
 
 from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
 
 from sosbundle.arrays import Floats
-from sosbundle.sdp.layout import Layout, unpack_upper
+from sosbundle.sdp.dense import gram_upper
+from sosbundle.sdp.layout import Layout, pack, unpack_upper
+from sosbundle.sdp.shift_invert import refine_lowest
+
+Pairs: TypeAlias = tuple[Floats, Floats]  # ascending eigenvalues, and eigenvectors as columns
+
+SMALLEST_ITERATED_SIDE = 200
+WIDEST_ITERATED_SHARE = 0.1  # of the side; for more eigenvectors LAPACK is faster
+SPARE_VECTORS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,31 +33,97 @@ class Eigenpairs:
         return np.sort(np.concatenate([np.zeros(0), *self.block_values.values()]))
 
 
+@dataclass(frozen=True, eq=False)
+class Deficit:
+    """What a matrix X lacks of X ⪰ level·I."""
+
+    matrix: Floats  # the positive part of level·I − X, packed
+    rank: int
+    lowest: float  # the least eigenvalue of X
+
+
 class Eigensolver:
-    """Finds the low end of the spectrum for a sequence of nearby matrices."""
+    """Works on a sequence of nearby matrices, each large block starting from its last answer.
+
+    With `exact`, every answer comes from LAPACK instead.
+    """
 
     def __init__(
         self, layout: Layout, rng: np.random.Generator | None = None, *, exact: bool = False
     ) -> None:
         self.layout, self.exact = layout, exact
         self._rng = np.random.default_rng(0) if rng is None else rng
+        self._last: dict[int, Pairs] = {}
 
     def lowest(self, X: Floats, count: int) -> Eigenpairs:
         """The `count` lowest eigenpairs over all the blocks."""
-        pairs: dict[int, tuple[Floats, Floats]] = {}
+        pairs: dict[int, Pairs] = {}
         for batch in self.layout.batches:
             values, vectors = np.linalg.eigh(batch.gather(X))
             pairs.update(zip(batch.blocks.tolist(), zip(values, vectors, strict=True), strict=True))
         for block in self.layout.large_blocks:
             upper = unpack_upper(X[self.layout.span(block)])
-            last = min(count, len(upper)) - 1
-            pairs[block] = scipy.linalg.eigh(
-                upper, lower=False, subset_by_index=(0, last), overwrite_a=True, check_finite=False
-            )
+            width = min(count + SPARE_VECTORS, len(upper))
+            found = self._refine(block, upper, width, wanted=1, tolerance=1e-5)
+            pairs[block] = self._last[block] = found or _by_lapack(upper, width)
         return _lowest_of(pairs, count)
 
+    def deficit(self, X: Floats, level: float, *, rough: bool = False) -> Deficit:
+        """The part of X below `level`. With `rough`, large blocks are done in single precision."""
+        matrix, rank, lowest = np.empty(self.layout.size), 0, np.inf
+        for batch in self.layout.batches:
+            values, vectors = np.linalg.eigh(batch.gather(X))
+            lacking = np.maximum(level - values, 0)
+            batch.scatter(vectors * lacking[:, None] @ vectors.transpose(0, 2, 1), matrix)
+            rank, lowest = rank + int(np.count_nonzero(lacking)), min(lowest, values.min())
+        for block in self.layout.large_blocks:
+            span = self.layout.span(block)
+            upper = unpack_upper(X[span].astype(np.float32 if rough else float, copy=False))
+            values, vectors = self._below(block, upper, level)
+            del upper
+            lacking = (level - values[values < level]).astype(vectors.dtype)
+            matrix[span] = pack(gram_upper(vectors[:, : len(lacking)] * np.sqrt(lacking)))
+            rank, lowest = rank + len(lacking), min(lowest, values[0])
+        return Deficit(matrix, rank, float(lowest))
 
-def _lowest_of(pairs: dict[int, tuple[Floats, Floats]], count: int) -> Eigenpairs:
+    def _below(self, block: int, upper: Floats, level: float) -> Pairs:
+        """The eigenpairs under a level, and a few more."""
+        found = None
+        if block in self._last:
+            wanted = max(1, int(np.searchsorted(self._last[block][0], level)))
+            width = wanted + wanted // 4 + SPARE_VECTORS
+            found = self._refine(block, upper, width, wanted, tolerance=3e-2)
+        if found is None:
+            values, vectors = _by_lapack(upper, len(upper))
+            width = int(1.25 * np.searchsorted(values, level)) + SPARE_VECTORS
+            found = values[:width].astype(float), vectors[:, :width].copy(order="F")
+        self._last[block] = found
+        return found
+
+    def _refine(
+        self, block: int, upper: Floats, width: int, wanted: int, tolerance: float
+    ) -> Pairs | None:
+        """`width` eigenpairs from the block's last ones, where that is cheaper than LAPACK."""
+        side = len(upper)
+        is_worthwhile = side >= SMALLEST_ITERATED_SIDE and width <= WIDEST_ITERATED_SHARE * side
+        if self.exact or block not in self._last or not is_worthwhile:
+            return None
+        values, vectors = (part[..., : width - 2] for part in self._last[block])
+        # Fresh directions find what has come down since, also in a part that X keeps apart.
+        fresh = self._rng.standard_normal((side, width - len(values)))
+        floor = 100 * np.finfo(upper.dtype).eps * np.abs(upper.diagonal()).max()
+        spread = max(float(values[-1] - values[0]) / 2, float(floor))
+        return refine_lowest(upper, np.hstack([vectors, fresh]), spread, wanted, tolerance)
+
+
+def _by_lapack(upper: Floats, count: int) -> Pairs:
+    """At least the `count` lowest eigenpairs. The matrix is overwritten."""
+    few = count <= len(upper) // 5
+    choice = {"subset_by_index": (0, count - 1)} if few else {"driver": "evd"}
+    return scipy.linalg.eigh(upper, lower=False, overwrite_a=True, check_finite=False, **choice)
+
+
+def _lowest_of(pairs: dict[int, Pairs], count: int) -> Eigenpairs:
     if not pairs:
         return Eigenpairs({}, {})
     owners = np.repeat(list(pairs), [len(values) for values, _ in pairs.values()])

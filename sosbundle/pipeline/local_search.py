@@ -1,0 +1,129 @@
+"""Multistart local search, and the best minimisers that it has seen."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sosbundle.arrays import Floats
+from sosbundle.pipeline.descent import (
+    RoundSet,
+    flip_signs,
+    projected_gradient,
+    sequential_quadratic,
+)
+from sosbundle.pipeline.landscape import Landscape, LocalMinimum
+from sosbundle.relaxation.scaled import ScaledProblem
+from sosbundle.runtime.monitor import Monitor
+
+BATCHED_STARTS = 48
+SINGLE_STARTS = 12
+MOST_MINIMIZERS = 1024
+MOST_POLISHED = 32  # of one batch
+TIE = 1e-12  # values of the scaled objective this close are equal
+CONTENDER = 1e-5  # an unpolished value this close to the best may yet tie with it
+
+
+class LocalSearch:
+    """All points here are rows, in the coordinates of the problem's domain.
+
+    Attributes
+    ----------
+    minimizers
+        The distinct feasible points with the best value so far, best first.
+    ends
+        Where the last batch of searches ended, feasible or not.
+    """
+
+    def __init__(self, scaled: ScaledProblem, rng: np.random.Generator, monitor: Monitor) -> None:
+        self.scaled, self._rng, self._monitor = scaled, rng, monitor
+        self.landscape = Landscape(
+            scaled.problem, scaled.domain.frame, scaled.objective, scaled.signs
+        )
+        self._region = RoundSet.of(scaled)
+        facts = scaled.domain.facts(scaled.problem)
+        in_balls = [i for ball in scaled.domain.balls for i in facts[ball].monomials.flat]
+        self._box = np.isin(np.arange(scaled.variables) + 1, in_balls)
+        self.minimizers: list[LocalMinimum] = []
+        self.ends = np.zeros((0, scaled.variables))
+
+    @property
+    def value(self) -> float:
+        return self.minimizers[0].value if self.minimizers else np.inf
+
+    @property
+    def points(self) -> Floats:
+        points = [minimum.point for minimum in self.minimizers]
+        return np.array(points).reshape(len(points), self.scaled.variables)
+
+    def explore(self) -> bool:
+        """Search from random starts. True if the minimisers changed."""
+        count = BATCHED_STARTS if self._region else SINGLE_STARTS
+        starts = self._rng.uniform(-1, 1, (count, self.scaled.variables))
+        unbounded = ~self._box & self.landscape.movable
+        starts[:, unbounded] *= np.geomspace(0.5, 30, count)[:, None]
+        return self.improve(starts)
+
+    def improve(self, starts: Floats) -> bool:
+        """Search from these starts. True if the minimisers changed."""
+        starts = starts[np.isfinite(starts).all(axis=1)]
+        if len(starts) == 0:
+            return False
+        with self._monitor.phase("local search"), np.errstate(all="ignore"):
+            before = self.value, len(self.minimizers)
+            self.ends = np.nan_to_num(self._descend(starts.T).T)
+            self._polish_the_best(self.ends)
+        return self.value < before[0] - TIE or len(self.minimizers) > before[1]
+
+    def _descend(self, points: Floats) -> Floats:
+        landscape = self.landscape
+        if not landscape.movable.all():
+            points = flip_signs(landscape, points, self._monitor)
+        if not landscape.movable.any():
+            return points
+        if self._region:
+            # A start at the centre of a sphere has no nearest point on it.
+            nudge = 1e-9 * self._rng.standard_normal(points.shape) * landscape.movable[:, None]
+            return projected_gradient(landscape, self._region, points + nudge, self._monitor)
+        ends = points.copy()
+        for end in ends.T:
+            if self._monitor.time_left > 0:
+                end[:] = sequential_quadratic(landscape, end, self._box)
+        return ends
+
+    def _polish_the_best(self, points: Floats) -> None:
+        values = self.landscape.objective.values(points.T)
+        is_infeasible = self.landscape.violations(points.T).max(axis=0, initial=0) > 1e-6
+        tried = points[:0]
+        for index in np.lexsort((values, is_infeasible)):
+            point = points[index]
+            margin = CONTENDER * max(1.0, abs(values[index]))
+            if values[index] > self.value + margin or _is_near(point, tried, 1e-3):
+                continue
+            if _is_near(point, self.points, 1e-3) and values[index] >= self.value - TIE:
+                continue
+            if len(tried) >= MOST_POLISHED or (self.minimizers and self._monitor.time_left <= 0):
+                return
+            tried = np.vstack([tried, point])
+            minimum = self.landscape.polish(point)
+            if minimum is not None and np.isfinite(minimum.value):
+                self._keep(minimum)
+
+    def _keep(self, found: LocalMinimum) -> None:
+        """Add a minimum and its mirror images, unless they are known or there are better ones."""
+        tie = TIE * max(1.0, abs(found.value))
+        if found.value > self.value + tie:
+            return
+        kept = [minimum for minimum in self.minimizers if minimum.value <= found.value + tie]
+        # A flat minimum is located only to a root of the rounding error.
+        reach = 2e-3 if found.flat_directions.size else 1e-8
+        if kept and _is_near(found.point, np.array([minimum.point for minimum in kept]), reach):
+            return
+        for signs in self.scaled.symmetry.images(found.point, reach, MOST_MINIMIZERS):
+            flat = signs[:, None] * found.flat_directions
+            kept.append(LocalMinimum(signs * found.point, found.value, flat))
+        self.minimizers = sorted(kept, key=lambda minimum: minimum.value)[:MOST_MINIMIZERS]
+
+
+def _is_near(point: Floats, others: Floats, reach: float) -> bool:
+    distances = np.abs(others - point).max(axis=1, initial=0)
+    return bool(np.any(distances <= reach * np.abs(point).max(initial=1.0)))

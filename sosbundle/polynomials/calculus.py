@@ -1,0 +1,151 @@
+"""Values and derivatives of floating-point polynomials, at many points at once.
+
+Points are the columns of a (variables, count) array.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg.blas import dgemm
+
+from sosbundle.arrays import Floats, Integers
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.frame import Enclosure
+
+SMALL_MATRIX = 2**14  # entries; below this a sparse matrix only adds overhead
+
+
+class MonomialTable:
+    """A list of monomials, and the derivatives of their weighted sums."""
+
+    def __init__(self, rows: Integers, variables: int) -> None:
+        self.variables = variables
+        self._columns = mono.with_width(rows, max(1, rows.shape[1])).T.astype(np.intp)
+        slots = self._columns.size
+        owners = scipy.sparse.csc_array(
+            (np.ones(slots), self._columns.ravel(), np.arange(slots + 1)), (variables + 1, slots)
+        )
+        self._owners = owners.toarray() if slots * variables < SMALL_MATRIX else owners
+
+    def _factors(self, points: Floats) -> Floats:
+        return np.concatenate([np.ones((1, *points.shape[1:])), points])[self._columns]
+
+    def values(self, points: Floats) -> Floats:
+        return self._factors(points).prod(axis=0)
+
+    def values_and_cofactors(self, points: Floats) -> tuple[Floats, Floats]:
+        """Each monomial, and for each of its factors the product of the others."""
+        factors = self._factors(points)
+        if len(factors) == 2:
+            return factors[0] * factors[1], factors[::-1]
+        cofactors = np.ones_like(factors)
+        cofactors[1:] = np.cumprod(factors[:-1], axis=0)
+        cofactors[:-1] *= np.cumprod(factors[:0:-1], axis=0)[::-1]
+        return cofactors[0] * factors[0], cofactors
+
+    def gradients(self, cofactors: Floats, weights: Floats) -> Floats:
+        return (self._owners @ (cofactors * weights).reshape(-1, weights.shape[1]))[1:]
+
+    def jacobian(self, point: Floats) -> Floats:
+        count, size = self._columns.shape[1], self.variables + 1
+        cells = self._columns + size * np.arange(count)
+        cofactors = self.values_and_cofactors(point)[1]
+        sums = np.bincount(cells.ravel(), cofactors.ravel(), count * size)
+        return sums.reshape(count, size)[:, 1:]
+
+    def hessian(self, point: Floats, weights: Floats) -> Floats:
+        factors, size = self._factors(point), self.variables + 1
+        half = np.zeros(size * size)
+        for i, j in itertools.combinations(range(len(factors)), 2):
+            others = factors[[k for k in range(len(factors)) if k not in (i, j)]].prod(axis=0)
+            cells = self._columns[i] * size + self._columns[j]
+            half += np.bincount(cells, weights * others, size * size)
+        square = half.reshape(size, size)[1:, 1:]
+        return square + square.T
+
+
+def _distinct(rows: Integers, variables: int) -> tuple[Integers, Integers]:
+    """The distinct rows, and the position of each row among them."""
+    total = mono.count(variables, rows.shape[1])
+    if total <= len(rows):
+        return mono.up_to(variables, rows.shape[1]), mono.rank(rows, variables)
+    order, starts = mono.group(rows, variables)
+    positions = np.empty(len(rows), dtype=np.intp)
+    positions[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
+    return rows[order[starts]], positions
+
+
+class Objective:
+    """One polynomial, held as ``½ vᵀMv``: a batch of gradients is then one matrix product."""
+
+    def __init__(self, polynomial: Enclosure, variables: int) -> None:
+        half, terms = (polynomial.degree + 1) // 2, len(polynomial.coefficients)
+        rows = mono.with_width(polynomial.monomials, 2 * half)
+        halves, positions = _distinct(np.concatenate([rows[:, :half], rows[:, half:]]), variables)
+        self._table = MonomialTable(halves, variables)
+        side, cells = len(halves), (positions[:terms], positions[terms:])
+        if side**2 <= max(SMALL_MATRIX, 30 * terms):
+            self._matrix = np.zeros((side, side), order="F")
+            self._matrix[cells] = polynomial.coefficients
+            self._matrix[cells[::-1]] += polynomial.coefficients
+        else:
+            matrix = scipy.sparse.csr_array((polynomial.coefficients, cells), (side, side))
+            self._matrix = matrix + matrix.T
+
+    def _times(self, v: Floats) -> Floats:
+        if isinstance(self._matrix, np.ndarray) and self._matrix.size > SMALL_MATRIX:
+            return dgemm(1.0, v.T, self._matrix).T
+        return self._matrix @ v
+
+    def values(self, points: Floats) -> Floats:
+        v = self._table.values(points)
+        return 0.5 * np.einsum("ij,ij->j", v, self._times(v))
+
+    def values_and_gradients(self, points: Floats) -> tuple[Floats, Floats]:
+        v, cofactors = self._table.values_and_cofactors(points)
+        weights = self._times(v)
+        return 0.5 * np.einsum("ij,ij->j", v, weights), self._table.gradients(cofactors, weights)
+
+    def expansion(self, point: Floats) -> tuple[float, Floats, Floats]:
+        """The value, gradient and Hessian at one point."""
+        v, jacobian = self._table.values(point), self._table.jacobian(point)
+        products = self._times(np.column_stack([v, jacobian]))
+        weights = products[:, 0]
+        hessian = jacobian.T @ products[:, 1:] + self._table.hessian(point, weights)
+        return float(0.5 * v @ weights), weights @ jacobian, hessian
+
+
+class System:
+    """Several polynomials, evaluated together."""
+
+    def __init__(self, polynomials: Sequence[Enclosure], variables: int) -> None:
+        width = max((p.degree for p in polynomials), default=0)
+        parts = [mono.with_width(p.monomials, width) for p in polynomials]
+        stacked = np.concatenate([np.zeros((0, width), dtype=mono.INDEX), *parts])
+        rows, positions = _distinct(stacked, variables)
+        self._table = MonomialTable(rows, variables)
+        self._matrix = np.zeros((len(parts), len(rows)))
+        owners = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        self._matrix[owners, positions] = np.concatenate(
+            [[], *(p.coefficients for p in polynomials)]
+        )
+
+    def __len__(self) -> int:
+        return len(self._matrix)
+
+    def values(self, points: Floats) -> Floats:
+        return self._matrix @ self._table.values(points)
+
+    def magnitudes(self, points: Floats) -> Floats:
+        """The sums of the terms' sizes, which rounding errors are relative to."""
+        return np.abs(self._matrix) @ self._table.values(np.abs(points))
+
+    def jacobian(self, point: Floats) -> Floats:
+        return self._matrix @ self._table.jacobian(point)
+
+    def hessian(self, point: Floats, multipliers: Floats) -> Floats:
+        return self._table.hessian(point, multipliers @ self._matrix)

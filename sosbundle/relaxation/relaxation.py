@@ -1,0 +1,199 @@
+"""The Lasserre relaxation of one order, with the way back from its matrices to points."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import scipy.linalg
+import sympy
+
+from sosbundle.arrays import Floats, Integers
+from sosbundle.errors import InputError
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.calculus import MonomialTable
+from sosbundle.polynomials.exact import to_float, to_sympy_number
+from sosbundle.relaxation.assembler import GramTerm, assemble
+from sosbundle.relaxation.bases import Weighting, putinar_terms, reduced_basis
+from sosbundle.relaxation.scaled import ScaledProblem
+from sosbundle.sdp.dense import gram_upper
+from sosbundle.sdp.layout import pack
+
+if TYPE_CHECKING:
+    from sosbundle.sdp.problem import SDP
+
+CONSTANT_SHARE = 0.25  # of |v|² at order 1 that the monomial 1 has; the paper's basis gives it ½
+INACTIVE = 1e-9  # an inequality above this at a minimiser forces its block to be singular
+
+
+class Relaxation:
+    """The largest γ for which ``p − γ = Σ g·vᵀXv + Σ ψ·h`` with every X ⪰ 0.
+
+    Attributes
+    ----------
+    sdp : SDP
+        The relaxation as a semidefinite program whose value is the bound on the problem.
+    trace_bound : float or None
+        A bound on ``Σ g·|v|²`` over the feasible set, and so on the trace of the moment matrix:
+        (1 + radius²)^order on a sphere. None if the constraints are not known to bound the set.
+    basis : list of sympy.Expr
+        The vector v of the block without an inequality: monomials times their weights.
+    order : int
+    """
+
+    def __init__(self, scaled: ScaledProblem, order: int, weighting: Weighting, *, plain: bool):
+        """A `plain` relaxation keeps the objective's own size and does not split by symmetry."""
+        self.scaled, self.order = scaled, order
+        objective = scaled.objective
+        self.magnification = scaled.unscale(1.0) if plain else 1.0
+        if not 0 < self.magnification < math.inf:
+            raise InputError("the objective's values are outside the range of floating point")
+        if plain:
+            objective = replace(objective, coefficients=objective.coefficients * self.magnification)
+        self.terms, ideal = putinar_terms(
+            scaled.variables,
+            order,
+            scaled.inequalities,
+            scaled.equalities,
+            scaled.signs,
+            weighting,
+            None if plain else scaled.symmetry,
+        )
+        self.assembly = assemble(objective, self.terms, ideal, scaled.variables, scaled.signs)
+        self.program, self.layout = self.assembly.program, self.assembly.program.layout
+        self.main_terms = [term for term in self.terms if term.fact is None]
+
+    @classmethod
+    def tuned(cls, scaled: ScaledProblem, order: int) -> Relaxation:
+        """The form that is solved fastest, with |v|² ≤ 1."""
+        square = (1 - CONSTANT_SHARE) / max(1, len(scaled.domain.balls) + len(scaled.signs))
+        localizer = 1 / max(1, len(scaled.inequalities))
+        return cls(scaled, order, Weighting(CONSTANT_SHARE, square, localizer), plain=False)
+
+    @classmethod
+    def published(cls, scaled: ScaledProblem, order: int) -> Relaxation:
+        """The form of the paper: on a sphere |v|² = (1 + radius²)^order."""
+        is_round = len(scaled.domain.balls) == 1 and len(set(scaled.domain.frame.scale)) == 1
+        square = to_float(scaled.domain.frame.scale[0] ** 2) if is_round else 1.0
+        return cls(scaled, order, Weighting(1.0, square), plain=True)
+
+    def unscale(self, level: float) -> float:
+        """A value of γ as a value of the minimand."""
+        return self.scaled.unscale(level / self.magnification)
+
+    @functools.cached_property
+    def sdp(self) -> SDP:
+        from sosbundle.sdp.problem import SDP
+
+        return SDP.from_program(self.program, sign=-1 if self.scaled.problem.sense == "min" else 1)
+
+    @functools.cached_property
+    def basis(self) -> list[sympy.Expr]:
+        frame, symbols = self.scaled.domain.frame, self.scaled.problem.variables
+        u = [sympy.S.One] + [
+            (x - to_sympy_number(center)) / to_sympy_number(scale)
+            for x, center, scale in zip(symbols, frame.center, frame.scale, strict=True)
+        ]
+        rows, weights = self.main_basis
+        return [
+            sympy.Mul(*([] if weight == 1 else [weight]), *(u[i] for i in row))
+            for row, weight in zip(rows.tolist(), weights.tolist(), strict=True)
+        ]
+
+    @functools.cached_property
+    def main_basis(self) -> tuple[Integers, Floats]:
+        """The monomials and weights of the blocks without an inequality, one after another."""
+        rows = np.concatenate([term.basis for term in self.main_terms])
+        return rows, np.concatenate([term.weights for term in self.main_terms])
+
+    @functools.cached_property
+    def trace_bound(self) -> float | None:
+        if not self.scaled.is_bounded:
+            return None
+        total = 0.0
+        for fact in dict.fromkeys(term.fact for term in self.terms):
+            terms = [term for term in self.terms if term.fact == fact]
+            g = terms[0].g
+            never_positive = (
+                (g.coefficients < 0) & _is_square(g.monomials) & g.monomials.any(axis=1)
+            )
+            total += np.abs(g.coefficients[~never_positive]).sum() * self._largest_norm(terms)
+        return float(f"{total:.13g}")  # the square roots in the weights leave dust
+
+    def _largest_norm(self, terms: list[GramTerm]) -> float:
+        """A bound on the sum of |v|² over these terms, from |u|² ≤ the number of balls."""
+        rows = np.concatenate([term.basis for term in terms])
+        squares = np.concatenate([term.weights for term in terms]) ** 2
+        rows = np.sort(np.where(np.isin(rows, self.scaled.signs), 0, rows), axis=1)
+        order, starts = mono.group(rows, self.scaled.variables)
+        rows, squares = rows[order[starts]], np.add.reduceat(squares[order], starts)
+        degrees, balls = mono.degrees(rows), len(self.scaled.domain.balls)
+        return sum(
+            balls**j * (squares[here] / mono.multinomials(mono.with_width(rows[here], j))).max()
+            for j in range(rows.shape[1] + 1)
+            if (here := degrees == j).any()
+        )
+
+    def kernels(self, points: Floats, flat_directions: list[Floats]) -> dict[int, Floats]:
+        """For each block, what every exact certificate annihilates if these points are optimal.
+
+        That is v at each point where g is positive, and its derivative along the columns of each
+        point's `flat_directions`, in which the objective does not curve.
+        """
+        kernels = {}
+        for block, term in enumerate(self.terms):
+            inactive = mono.evaluate(term.g.monomials, points) @ term.g.coefficients > INACTIVE
+            columns = [term.vector(points[inactive]).T]
+            for index in np.flatnonzero(inactive):
+                if flat_directions[index].size:
+                    slopes = MonomialTable(term.basis, points.shape[1]).jacobian(points[index])
+                    columns.append(term.weights[:, None] * slopes @ flat_directions[index])
+            if (kernel := _span(np.hstack(columns), 1e-6 * term.weights.max())).size:
+                kernels[block] = kernel
+        return kernels
+
+    def lift_idle(self, X: Floats, amount: float) -> None:
+        """Raise X along the multiples of the equalities, which costs nothing: they square to 0."""
+        for block, term in enumerate(self.terms):
+            if (idle := _span(self._multiples_in(term), 1e-9)).size:
+                X[self.layout.span(block)] += amount * pack(gram_upper(idle))
+
+    def _multiples_in(self, term: GramTerm) -> Floats:
+        """The products of an equality and a monomial that a block can express, as unit columns."""
+        variables, signs = self.scaled.variables, self.scaled.signs
+        ranks, columns = mono.rank(term.basis, variables), [np.zeros((len(term.basis), 0))]
+        for h in self.scaled.equalities.values():
+            if (room := term.basis.shape[1] - h.degree) >= 0:
+                products = mono.multiply(
+                    reduced_basis(variables, room, signs)[:, None], h.monomials
+                )
+                wanted = mono.rank(mono.cancel_squares(products, np.array(signs)), variables)
+                places = np.searchsorted(ranks, wanted).clip(max=len(ranks) - 1)
+                places = places[(ranks[places] == wanted).all(axis=1)]
+                multiples = np.zeros((len(ranks), len(places)))
+                np.add.at(multiples, (places, np.arange(len(places))[:, None]), h.coefficients)
+                multiples /= term.weights[:, None]
+                columns.append(multiples / np.linalg.norm(multiples, axis=0).clip(min=1e-300))
+        return np.hstack(columns)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Relaxation of order {self.order}: Gram side {len(self.main_basis[0])}, "
+            f"{len(self.terms)} block(s), {len(self.program.b)} equations>"
+        )
+
+
+def _is_square(rows: Integers) -> Floats:
+    rows = mono.with_width(rows, rows.shape[1] + rows.shape[1] % 2)
+    return (rows[:, ::2] == rows[:, 1::2]).all(axis=1)
+
+
+def _span(columns: Floats, negligible: float) -> Floats:
+    """An orthonormal basis of what the columns span."""
+    if columns.size == 0:
+        return columns
+    left, sizes, _ = scipy.linalg.svd(columns, full_matrices=False, check_finite=False)
+    return left[:, sizes > negligible]

@@ -1,0 +1,70 @@
+"""A problem in the coordinates of its domain, as a minimisation with coefficients near 1."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sosbundle.errors import InputError
+from sosbundle.polynomials.domain import Domain
+from sosbundle.polynomials.problem import Problem
+from sosbundle.relaxation.bases import half_degree
+from sosbundle.relaxation.symmetry import SignSymmetry
+
+
+def lowest_order(problem: Problem) -> int:
+    polynomials = (problem.objective, *problem.inequalities, *problem.equalities)
+    return max(1, *(half_degree(p.degree) for p in polynomials))
+
+
+def checked_order(problem: Problem, order: object) -> int:
+    """The order as an integer, if it is one at which the problem can be relaxed."""
+    if isinstance(order, bool) or not isinstance(order, int | np.integer):
+        raise InputError(f"order must be an integer or None, not {order!r}")
+    if order < (lowest := lowest_order(problem)):
+        raise InputError(
+            f"order {order} is too low: twice the order must reach the degree of the objective "
+            f"and of every constraint, so the lowest valid order is {lowest}"
+        )
+    return int(order)
+
+
+class ScaledProblem:
+    """The enclosures that a relaxation is made of, and the way back to the user's units.
+
+    Attributes
+    ----------
+    inequalities
+        The facts that get a block, by number. With the equalities they describe the feasible set.
+    equalities
+        By number, without those of the signs, which the reduced basis takes care of.
+    """
+
+    def __init__(self, problem: Problem, domain: Domain, localizers: Sequence[int]) -> None:
+        self.problem, self.domain, self.localizers = problem, domain, tuple(localizers)
+        self.variables = len(problem.variables)
+        self.signs = domain.sign_variables(problem)
+        self.is_bounded = domain.is_bounded(problem)
+        enclose, facts = domain.frame.enclose, domain.facts(problem)
+        self.objective = enclose(problem.minimand)
+        self.inequalities = {fact: enclose(facts[fact]) for fact in localizers}
+        self.equalities = {
+            number: enclose(h)
+            for number, h in enumerate(problem.equalities)
+            if number not in domain.signs
+        }
+
+    @functools.cached_property
+    def symmetry(self) -> SignSymmetry:
+        parts = (self.objective, *self.inequalities.values(), *self.equalities.values())
+        return SignSymmetry.of((part.monomials for part in parts), self.variables)
+
+    def unscale(self, value: float) -> float:
+        """A value of the scaled objective as a value of the minimand."""
+        try:
+            return math.ldexp(value, self.objective.exponent)
+        except OverflowError:
+            return math.copysign(math.inf, value)

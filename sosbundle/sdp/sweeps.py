@@ -1,0 +1,100 @@
+"""The opening sweeps: steps that move the whole negative part of the spectrum at once.
+
+At the start nearly half the eigenvalues are negative, far more than a bundle holds. A sweep is one
+L-BFGS step on ``½‖(δI − X)₊‖²`` along the affine set. Aiming at δ > 0 makes the search end inside
+the cone; δ comes down with the least eigenvalue, so that it also fits a thin interior.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import get_blas_funcs
+
+from sosbundle.arrays import Floats
+from sosbundle.sdp.spectrum import Deficit, Eigensolver
+
+FIRST_LEVEL = 0.1  # δ, as a share of the typical eigenvalue
+LEVEL_PER_DEFICIT = 2.0  # δ is at most this many times −λmin
+FASTEST_FALL = 3.0  # of δ in one sweep
+FINEST_ROUGH_LEVEL = 1e-4  # single precision resolves no lower share of the typical eigenvalue
+HISTORY_BYTES = 2**26  # past this the history is short, and in single precision
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    X: Floats
+    deficit: Deficit
+    level: float
+    freedom: float  # the share of the deficit that lies along the set; 0 means no way forward
+
+
+def typical_eigenvalue(X: Floats, side: int) -> float:
+    return float(np.linalg.norm(X) / np.sqrt(side))
+
+
+def sweeps(
+    tangent: Callable[[Floats], Floats], X: Floats, scale: float, eigensolver: Eigensolver
+) -> Iterator[Sweep]:
+    """The start and each later point, for as long as the caller wants them."""
+    level, history = FIRST_LEVEL * scale, CurvatureHistory(len(X))
+    recent_costs: deque[float] = deque(maxlen=4)
+    while True:
+        deficit = eigensolver.deficit(X, level, rough=level > FINEST_ROUGH_LEVEL * scale)
+        descent = tangent(deficit.matrix)
+        cost, slope = float(deficit.matrix @ deficit.matrix), float(descent @ descent)
+        yield Sweep(X, deficit, level, float(np.sqrt(slope / cost)) if cost else 1.0)
+        if slope <= 1e-24 * cost:
+            return
+        if recent_costs and cost > max(recent_costs):
+            X = X + history.retreat(descent)
+            continue
+        recent_costs.append(cost)
+        X = X + history.step(descent, first_length=min(1.5 * cost / slope, 10.0))
+        target = LEVEL_PER_DEFICIT * abs(deficit.lowest)
+        level = min(level, max(target, level / FASTEST_FALL))
+        del deficit, descent
+
+
+class CurvatureHistory:
+    """The memory of L-BFGS."""
+
+    def __init__(self, size: int) -> None:
+        length = int(np.clip(HISTORY_BYTES // (16 * max(size, 1)), 4, 12))
+        self._dtype = np.float32 if 16 * length * size > HISTORY_BYTES else np.float64
+        self._pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=length)
+        self._last: tuple[Floats, Floats] | None = None  # a descent direction and the step taken
+        self._dot, self._add = get_blas_funcs(("dot", "axpy"), dtype=self._dtype)
+
+    def step(self, descent: Floats, first_length: float) -> Floats:
+        """The quasi-Newton step from a point where minus the gradient is `descent`."""
+        descent = descent.astype(self._dtype, copy=False)
+        if self._last is not None:
+            change, move = self._last[0] - descent, self._last[1]
+            if (curvature := self._dot(change, move)) > 0:
+                self._pairs.append((move, change, curvature))
+        step, shares = descent.copy(), []
+        for move, change, curvature in reversed(self._pairs):
+            shares.append(self._dot(move, step) / curvature)
+            step = self._add(change, step, a=-shares[-1])
+        if self._pairs:
+            _, change, curvature = self._pairs[-1]
+            step *= curvature / self._dot(change, change)
+        else:
+            step *= first_length
+        for (move, change, curvature), share in zip(self._pairs, reversed(shares), strict=True):
+            step = self._add(move, step, a=share - self._dot(change, step) / curvature)
+        self._last = descent, step
+        return step
+
+    def retreat(self, descent: Floats) -> Floats:
+        """Take back part of a step that went too far, by the secant rule on its two slopes."""
+        assert self._last is not None
+        earlier, step = self._last
+        before, after = self._dot(earlier, step), self._dot(descent.astype(self._dtype), step)
+        kept = float(np.clip(before / max(before - after, 1e-300), 0.1, 0.6))
+        self._last = earlier, kept * step
+        return (kept - 1) * step
