@@ -11,7 +11,7 @@ import numpy as np
 
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials import monomials as mono
-from sosbundle.polynomials.exact import Exact, approximate, to_float
+from sosbundle.polynomials.exact import Exact, approximate, sign, to_exact, to_float
 from sosbundle.polynomials.polynomial import Polynomial
 
 UNIT_ROUNDOFF = 2.0**-53
@@ -43,9 +43,18 @@ class Frame:
     center: tuple[Exact, ...]
     scale: tuple[Exact, ...]
 
+    def __post_init__(self) -> None:
+        # A stray float or machine integer would make the arithmetic below round or wrap.
+        for name in ("center", "scale"):
+            object.__setattr__(self, name, tuple(map(to_exact, getattr(self, name))))
+
     @classmethod
     def identity(cls, variables: int) -> Frame:
         return cls((Fraction(0),) * variables, (Fraction(1),) * variables)
+
+    def is_invertible(self, variables: int) -> bool:
+        """Whether every point x with this many coordinates has a u."""
+        return len(self.center) == len(self.scale) == variables and all(map(sign, set(self.scale)))
 
     def inverse(self) -> Frame:
         center = tuple(-c / s for c, s in zip(self.center, self.scale, strict=True))
@@ -109,7 +118,7 @@ def _floats(values: Sequence[Exact]) -> Floats:
 def _split(values: Floats | Objects) -> tuple[Floats, Integers]:
     """Mantissas in [½, 1), each rounded once, and binary exponents of any size."""
     if values.dtype != object:
-        mantissas, exponents = np.frexp(values)
+        mantissas, exponents = np.frexp(np.asarray(values, dtype=float))
         return mantissas, exponents.astype(np.int64)
     mantissas, exponents = np.empty(len(values)), np.empty(len(values), dtype=np.int64)
     for index, value in enumerate(values):

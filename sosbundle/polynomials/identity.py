@@ -6,10 +6,19 @@ inequalities, then the claims of the lemmas, in order.
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 
-from sosbundle.polynomials.exact import Exact
+import sympy
+
+from sosbundle.errors import InputError
+from sosbundle.polynomials.exact import Exact, sign, to_exact
+from sosbundle.polynomials.expansion import Terms, collect, product, sum_of_squares, terms_of
+from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -31,10 +40,83 @@ class Multiple:
 
 @dataclass(frozen=True)
 class Identity:
-    """A sum of squares and multiples, in the user's variables: nonnegative wherever feasible."""
+    """A sum of squares and multiples, and so nonnegative wherever the problem is feasible."""
 
     squares: tuple[Square, ...] = ()
     multiples: tuple[Multiple, ...] = ()
+
+    @classmethod
+    def sum(cls, parts: Iterable[Identity]) -> Identity:
+        parts = list(parts)
+        return cls(
+            tuple(square for part in parts for square in part.squares),
+            tuple(multiple for part in parts for multiple in part.multiples),
+        )
+
+    def expand(
+        self,
+        variables: Sequence[sympy.Symbol],
+        facts: Sequence[Polynomial],
+        equalities: Sequence[Polynomial],
+    ) -> Polynomial:
+        """The polynomial that the terms add up to."""
+        return collect(variables, self._terms(variables, facts, equalities))
+
+    def proves(
+        self, claim: Polynomial, facts: Sequence[Polynomial], equalities: Sequence[Polynomial]
+    ) -> bool:
+        """Whether this is well formed, has no negative weight, and equals `claim` identically."""
+        variables, (rows, values) = claim.variables, terms_of(claim)
+        try:
+            if not self._is_well_formed(variables, len(facts), len(equalities)):
+                return False
+            parts = [(rows, -values), *self._terms(variables, facts, equalities)]
+            return not any(sign(value) for value in collect(variables, parts).values)
+        except InputError:  # a number that is not real, or whose sign cannot be told
+            return False
+
+    def times(self, square: Square, facts: Sequence[Polynomial]) -> Identity:
+        """The product with one more square."""
+        squares = tuple(
+            Square(own.weight * square.weight, own.root * square.root, own.facts + square.facts)
+            for own in self.squares
+        )
+        if not self.multiples:
+            return Identity(squares)
+        factor = Identity((square,)).expand(square.root.variables, facts, ())
+        multiples = tuple(Multiple(own.factor * factor, own.equality) for own in self.multiples)
+        return Identity(squares, multiples)
+
+    def _is_well_formed(self, variables: object, facts: int, equalities: int) -> bool:
+        return all(
+            square.root.variables == variables
+            and all(0 <= number < facts for number in square.facts)
+            and sign(to_exact(square.weight)) >= 0
+            for square in self.squares
+        ) and all(
+            multiple.factor.variables == variables and 0 <= multiple.equality < equalities
+            for multiple in self.multiples
+        )
+
+    def _terms(
+        self,
+        variables: Sequence[sympy.Symbol],
+        facts: Sequence[Polynomial],
+        equalities: Sequence[Polynomial],
+    ) -> list[Terms]:
+        by_facts = defaultdict(list)
+        for square in self.squares:
+            by_facts[square.facts].append((to_exact(square.weight), square.root))
+        parts = []
+        for numbers, squares in by_facts.items():
+            total = sum_of_squares(variables, squares)
+            for number in numbers:
+                total = total * facts[number]
+            parts.append(terms_of(total))
+        return parts + [
+            product(terms_of(multiple.factor), terms_of(equalities[multiple.equality]))
+            for multiple in self.multiples
+        ]
 
 
 @dataclass(frozen=True)
@@ -43,3 +125,41 @@ class Lemma:
 
     claim: Polynomial
     proof: Identity
+
+
+def proved_facts(problem: Problem, lemmas: Sequence[Lemma]) -> tuple[Polynomial, ...] | None:
+    """All the facts, or None if one of the lemmas is not proved."""
+    facts = list(problem.inequalities)
+    for lemma in lemmas:
+        if lemma.claim.variables != problem.variables:
+            return None
+        if not lemma.proof.proves(lemma.claim, facts, problem.equalities):
+            return None
+        facts.append(lemma.claim)
+    return tuple(facts)
+
+
+@dataclass(frozen=True)
+class RationalProof:
+    """``f − level == identity`` exactly, where f is the polynomial to be bounded below.
+
+    With a frame, the identity's roots and factors are polynomials in its u; without one they are in
+    the user's variables, as the lemmas always are.
+    """
+
+    lemmas: tuple[Lemma, ...]
+    level: Fraction
+    identity: Identity
+    frame: Frame | None = None
+
+    def proves(self, f: Polynomial, problem: Problem) -> bool:
+        """Whether this shows that f ≥ level on the problem's feasible set."""
+        frame = self.frame or Frame.identity(len(problem.variables))
+        facts = proved_facts(problem, self.lemmas)
+        if facts is None or not frame.is_invertible(len(problem.variables)):
+            return False
+        return isinstance(self.level, Fraction | int) and self.identity.proves(
+            frame.substitute(f) - self.level,
+            [frame.substitute(fact) for fact in facts],
+            [frame.substitute(equality) for equality in problem.equalities],
+        )
