@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import math
+import numbers
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -12,14 +14,43 @@ import sympy
 
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.errors import InputError
+from sosbundle.polynomials import arithmetic, constants, expression, tables
 from sosbundle.polynomials import monomials as mono
-from sosbundle.polynomials.exact import Exact, simplified, to_exact, to_float
+from sosbundle.polynomials.arithmetic import Terms, as_objects
+from sosbundle.polynomials.exact import (
+    Exact,
+    require_float_range,
+    simplified,
+    to_exact,
+    to_float,
+    to_sympy_number,
+)
+from sosbundle.polynomials.expression import Sum
+from sosbundle.polynomials.limits import quoted
+from sosbundle.polynomials.parser import read_text
+from sosbundle.polynomials.printing import format_terms
+from sosbundle.polynomials.sympy_reader import read_sympy
+from sosbundle.polynomials.variables import Scope, Variables, as_variables, numbered
+
+VALUES_AT_ONCE = 2**20  # of monomials at points, while evaluating
 
 
 class Polynomial:
-    """A real polynomial in named variables. It is immutable, and its arithmetic is exact."""
+    """A real polynomial in named variables. It is immutable, and its arithmetic is exact.
 
-    variables: tuple[sympy.Symbol, ...]
+    Make one with `from_string`, `from_sympy`, `from_terms` or `from_tensor`, and combine it with
+    numbers and other polynomials by ``+``, ``-``, ``*``, ``/`` and ``**``.
+
+    Examples
+    --------
+    >>> p = Polynomial.from_string("(x - y)^2")
+    >>> p + 1
+    Polynomial(x^2 - 2*x*y + y^2 + 1)
+    >>> p([[3, 1], [2, 2]])
+    array([4., 0.])
+    """
+
+    variables: Variables
     monomials: Integers  # distinct, in the order of their ranks, as wide as the degree
     values: Floats | Objects  # nonzero and exact: float64, or else `Exact` objects
 
@@ -27,16 +58,88 @@ class Polynomial:
         self, variables: Sequence[sympy.Symbol], monomials: Integers, values: Floats | Objects
     ) -> None:
         order, starts = mono.group(monomials, len(variables))
-        values = values[order]
         if len(starts) < len(order):
-            values = np.add.reduceat(_as_objects(values), starts)
+            total = arithmetic.add([Terms.of(monomials, values)], len(variables))
+            monomials, values = total.rows, total.values()
+            order = np.arange(len(values))
         if values.dtype == object:
-            values = np.array([simplified(value) for value in values], dtype=object)
-        kept = values != 0
-        rows = monomials[order[starts[kept]]].astype(mono.INDEX, copy=False)
+            values = np.fromiter(map(simplified, values), object, len(values))
+        order = order[values.astype(bool)[order]]
+        rows = monomials[order].astype(mono.INDEX, copy=False)
         self.variables = tuple(variables)
         self.monomials = mono.with_width(rows, int(np.count_nonzero(rows.any(axis=0))))
-        self.values = values[kept]
+        self.values = values[order]
+
+    @classmethod
+    def from_string(cls, text: str, variables: Any = None) -> Polynomial:
+        """Read text such as ``"x^4 - 3x*y"``. A decimal stands for its exact value.
+
+        Parameters
+        ----------
+        text : str
+        variables : symbols or names, optional
+            Their order. By default, those that occur, in natural order.
+        """
+        if not isinstance(text, str):
+            raise InputError(f"a string was expected, not {quoted(text)}")
+        scope = Scope(variables)
+        return cls.expanded(Sum(read_text(text, scope)), scope)
+
+    @classmethod
+    def from_sympy(cls, expr: Any, variables: Any = None) -> Polynomial:
+        """Read a SymPy expression or `Poly`, expanded or not. A `Float` is its binary value.
+
+        Parameters
+        ----------
+        expr : sympy.Expr or sympy.Poly
+        variables : symbols or names, optional
+            Their order. By default, those that occur, in natural order.
+        """
+        scope = Scope(variables)
+        return cls.expanded(Sum(read_sympy(expr, scope)), scope)
+
+    @classmethod
+    def from_terms(cls, exponents: Any, coefficients: Any, variables: Any = None) -> Polynomial:
+        """The sum of ``coefficients[k] * prod(x ** exponents[k])``.
+
+        Parameters
+        ----------
+        exponents : array of int, shape (terms, variables)
+            Rows may repeat.
+        coefficients : array of real numbers, shape (terms,)
+        variables : symbols or names, optional
+            One for each column. By default x1, x2, ...
+        """
+        given = None if variables is None else as_variables(variables)
+        rows, columns = tables.read_exponents(exponents, None if given is None else len(given))
+        values = tables.read_coefficients(coefficients, len(rows))
+        return cls(_naming(columns, given), rows, values).within_float_range()
+
+    @classmethod
+    def from_tensor(cls, T: Any, variables: Any = None) -> Polynomial:
+        """The form ``sum(T[i, j, ...] * x[i] * x[j] * ...)``.
+
+        Parameters
+        ----------
+        T : array of real numbers, of any order, with equal sides
+            It need not be symmetric.
+        variables : symbols or names, optional
+            By default x1, x2, ...
+
+        Notes
+        -----
+        A coefficient is the sum of the entries whose indices are permutations of each other. That
+        sum is exact for integers and fractions, and for up to 20,000 floats. A larger tensor of
+        floats is summed in double precision, and proofs are about the polynomial that results.
+        """
+        rows, values, side = tables.read_tensor(T)
+        given = None if variables is None else as_variables(variables)
+        return cls(_naming(side, given), rows, values).within_float_range()
+
+    @classmethod
+    def expanded(cls, written: Sum, scope: Scope) -> Polynomial:
+        """What a user wrote, in all the variables of the scope."""
+        return cls(scope.variables, *expression.expand(written, scope.numbers)).within_float_range()
 
     @classmethod
     def constant(cls, variables: Sequence[sympy.Symbol], value: Exact) -> Polynomial:
@@ -50,10 +153,8 @@ class Polynomial:
     @classmethod
     def sum(cls, variables: Sequence[sympy.Symbol], terms: Iterable[Polynomial]) -> Polynomial:
         """Add many polynomials in these variables at once."""
-        parts = [cls.constant(variables, 0), *terms]
-        width = max(part.degree for part in parts)
-        rows = np.concatenate([mono.with_width(part.monomials, width) for part in parts])
-        return cls(variables, rows, np.concatenate([part.exact_coefficients for part in parts]))
+        parts = [term._terms() for term in terms] or [cls.constant(variables, 0)._terms()]
+        return cls._of(variables, arithmetic.add(parts, len(variables)))
 
     @property
     def degree(self) -> int:
@@ -64,20 +165,49 @@ class Polynomial:
     def coefficients(self) -> Floats:
         """The coefficients, each as the nearest float."""
         if self.values.dtype == object:
-            return np.array([to_float(value) for value in self.values], dtype=float)
+            return np.fromiter(map(to_float, self.values), float, len(self.values))
         return np.asarray(self.values, dtype=float)
 
     @property
     def exact_coefficients(self) -> Objects:
-        return _as_objects(self.values)
+        return as_objects(self.values)
 
     @property
     def is_zero(self) -> bool:
         return len(self.values) == 0
 
+    def within_float_range(self) -> Polynomial:
+        """Itself, unless a coefficient is too large or too small to compute with."""
+        for value in self.values[np.isinf(self.coefficients) | (self.coefficients == 0)]:
+            require_float_range(value, "a coefficient")
+        return self
+
+    def in_scope(self, scope: Scope) -> Polynomial:
+        """The same polynomial in the variables of a scope, which has all that occur in it."""
+        if self.variables == scope.variables:
+            return self
+        renumbered = [0, *(scope.numbers.get(symbol.name, 0) for symbol in self.variables)]
+        rows = np.sort(np.array(renumbered, dtype=mono.INDEX)[self.monomials], axis=1)
+        return Polynomial(scope.variables, rows, self.values)
+
+    def to_sympy(self) -> sympy.Expr:
+        """The expanded SymPy expression, with exact coefficients."""
+        factors = (sympy.S.One, *self.variables)
+        terms = zip(self.monomials.tolist(), self.values.tolist(), strict=True)
+        return sympy.Add(
+            *(sympy.Mul(to_sympy_number(c), *(factors[i] for i in row if i)) for row, c in terms)
+        )
+
     def __call__(self, x: Any) -> Any:
-        """The value at a point, or the values at rows of points."""
-        return mono.evaluate(self.monomials, np.asarray(x, dtype=float)) @ self.coefficients
+        """The value at a point, or the values at rows of points, in floating point."""
+        points = tables.read_points(x, len(self.variables))
+        rows = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
+        values = np.zeros(len(rows))
+        for terms in _slices(len(self.values), VALUES_AT_ONCE):
+            monomials, coefficients = self.monomials[terms], self.coefficients[terms]
+            for some in _slices(len(rows), VALUES_AT_ONCE // len(monomials)):
+                values[some] += mono.evaluate(monomials, rows[some]) @ coefficients
+        return float(values[0]) if points.ndim == 1 else values.reshape(points.shape[:-1])
 
     def exact_value(self, point: Sequence[Exact]) -> Exact:
         padded = np.array([Fraction(1), *point], dtype=object)
@@ -87,48 +217,94 @@ class Polynomial:
         return Polynomial(self.variables, self.monomials, np.negative(self.values))
 
     def __add__(self, other: Polynomial | Exact) -> Polynomial:
-        return Polynomial.sum(self.variables, [self, self._operand(other)])
+        left, right = self._operands(other)
+        return Polynomial.sum(left.variables, [left, right])
 
     def __sub__(self, other: Polynomial | Exact) -> Polynomial:
-        return self + -self._operand(other)
+        left, right = self._operands(other)
+        return left + -right
 
     def __rsub__(self, other: Exact) -> Polynomial:
         return -self + other
 
     def __mul__(self, other: Polynomial | Exact) -> Polynomial:
-        other = self._operand(other)
-        rows = mono.multiply(self.monomials[:, None], other.monomials[None])
-        values = np.multiply.outer(self.exact_coefficients, other.exact_coefficients).ravel()
-        return Polynomial(self.variables, rows.reshape(len(values), rows.shape[-1]), values)
+        left, right = self._operands(other)
+        variables = len(left.variables)
+        expression.require_product(left.monomials.shape, right.monomials.shape, variables)
+        return self._of(
+            left.variables, arithmetic.multiply(left._terms(), right._terms(), variables)
+        )
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def __truediv__(self, divisor: Exact) -> Polynomial:
+        return self * constants.power(to_exact(divisor, "a divisor"), -1)
+
     def __pow__(self, exponent: int) -> Polynomial:
-        power = Polynomial.constant(self.variables, 1)
-        for _ in range(exponent):
-            power = power * self
-        return power
+        if not isinstance(exponent, numbers.Integral) or exponent < 0:
+            raise InputError(f"a power must be a nonnegative integer, not {quoted(exponent)}")
+        if self.degree == 0:
+            value = constants.power(self.exact_coefficients.sum(), int(exponent))
+            return Polynomial.constant(self.variables, value)
+        variables = len(self.variables)
+        expression.require_power(len(self.values), self.degree, variables, int(exponent))
+        return self._of(self.variables, arithmetic.power(self._terms(), int(exponent), variables))
+
+    def __ge__(self, other: Polynomial | Exact) -> sympy.Rel:
+        """The constraint ``self >= other``."""
+        return sympy.Ge((self - other).to_sympy(), 0, evaluate=False)
+
+    def __le__(self, other: Polynomial | Exact) -> sympy.Rel:
+        return sympy.Le((self - other).to_sympy(), 0, evaluate=False)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Polynomial)
             and self.variables == other.variables
             and np.array_equal(self.monomials, other.monomials)
-            and bool(np.all(self.values == other.values))
+            and (
+                np.array_equal(self.values, other.values)
+                if self.values.dtype == other.values.dtype
+                else np.array_equal(self.exact_coefficients, other.exact_coefficients)
+            )
         )
 
     def __hash__(self) -> int:
-        return hash((self.variables, self.monomials.tobytes()))
+        return hash((len(self.variables), self.monomials.tobytes()))
 
-    def _operand(self, other: Polynomial | Exact) -> Polynomial:
+    def __str__(self) -> str:
+        return format_terms(self.variables, self.monomials, self.values)
+
+    def __repr__(self) -> str:
+        return f"Polynomial({self})"
+
+    @classmethod
+    def _of(cls, variables: Sequence[sympy.Symbol], terms: Terms) -> Polynomial:
+        return cls(variables, terms.rows, terms.values())
+
+    def _terms(self) -> Terms:
+        return Terms.of(self.monomials, self.values)
+
+    def _operands(self, other: Polynomial | Exact) -> tuple[Polynomial, Polynomial]:
+        """Both as polynomials in the same variables."""
+        if isinstance(other, sympy.Expr | sympy.Poly) and other.free_symbols:
+            other = Polynomial.from_sympy(other)
         if not isinstance(other, Polynomial):
-            return Polynomial.constant(self.variables, to_exact(other))
-        if other.variables != self.variables:
-            raise InputError("the polynomials are in different variables")
-        return other
+            return self, Polynomial.constant(self.variables, to_exact(other))
+        if other.variables == self.variables:
+            return self, other
+        scope = Scope()
+        for symbol in (*self.variables, *other.variables):
+            scope.add(symbol)
+        scope.prefer_order(max(self.variables, other.variables, key=len))
+        return self.in_scope(scope), other.in_scope(scope)
 
 
-def _as_objects(values: Floats | Objects) -> Objects:
-    if values.dtype == object:
-        return np.asarray(values, dtype=object)
-    return np.array([Fraction(value) for value in values.tolist()], dtype=object)
+def _naming(count: int, given: Variables | None) -> Variables:
+    if given is not None and len(given) != count:
+        raise InputError(f"the array is in {count} variables, but {len(given)} are named")
+    return numbered(count) if given is None else given
+
+
+def _slices(length: int, step: int) -> list[slice]:
+    return [slice(start, start + step) for start in range(0, length, step)]

@@ -4,20 +4,74 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import sympy
 
+from sosbundle.errors import InputError, warn
+from sosbundle.polynomials.constraints import read_constraints
+from sosbundle.polynomials.convert import as_polynomial, read_polynomial, settle
+from sosbundle.polynomials.exact import sign
+from sosbundle.polynomials.expression import Sum
+from sosbundle.polynomials.limits import quoted
 from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.redundancy import without_redundancy
+from sosbundle.polynomials.relations import Relation
+from sosbundle.polynomials.sets import sphere
+from sosbundle.polynomials.variables import Scope, Variables, numbered
+
+SENSES = {sense + end: sense for sense in ("min", "max") for end in ("", "imize", "imise")}
+MOST_CONSTRAINTS_SHOWN = 4
 
 
 class Problem:
-    """Minimise or maximise `objective` where all `inequalities` are ≥ 0 and `equalities` are 0."""
+    """Minimise or maximise a polynomial subject to polynomial constraints.
+
+    Parameters
+    ----------
+    objective : SymPy expression or Poly, str, or Polynomial
+    constraints : SymPy relation, str or named set, or a list of them
+        Repeated and trivially true ones are dropped. A strict inequality is closed, with a warning.
+    sense : {"min", "max"}
+    variables : symbols or names, optional
+        The order of ``x``. By default the symbols that occur, in natural order.
+
+    Attributes
+    ----------
+    objective : Polynomial
+    inequalities : tuple of Polynomial
+        Each is to be nonnegative.
+    equalities : tuple of Polynomial
+        Each is to be zero.
+
+    Examples
+    --------
+    >>> Problem("x*y", ["x^2 + y^2 = 1", "x >= 0"], sense="max")
+    Problem(max x*y subject to x >= 0, x^2 + y^2 - 1 = 0)
+    """
 
     objective: Polynomial
     inequalities: tuple[Polynomial, ...]
     equalities: tuple[Polynomial, ...]
     sense: str  # "min" or "max"
-    variables: tuple[sympy.Symbol, ...]
+    variables: Variables
+
+    def __init__(
+        self, objective: Any, constraints: Any = (), sense: str = "min", variables: Any = None
+    ) -> None:
+        if not isinstance(sense, str) or sense.lower() not in SENSES:
+            raise InputError(f'sense must be "min" or "max", not {quoted(sense)}')
+        scope = Scope(variables)
+        written = read_polynomial(objective, scope)
+        relations = read_constraints(() if constraints is None else constraints, scope)
+        self._store(*_expand(written, relations, scope), SENSES[sense.lower()])
+
+    @classmethod
+    def from_relations(
+        cls, objective: Sum, relations: Sequence[Relation], sense: str, scope: Scope
+    ) -> Problem:
+        """The problem whose parts have been read into this scope."""
+        return cls.from_polynomials(*_expand(objective, relations, scope), sense)
 
     @classmethod
     def from_polynomials(
@@ -29,11 +83,74 @@ class Problem:
     ) -> Problem:
         """The problem with exactly these polynomials, which share their variables."""
         problem = cls.__new__(cls)
-        problem.objective, problem.sense, problem.variables = objective, sense, objective.variables
-        problem.inequalities, problem.equalities = tuple(inequalities), tuple(equalities)
+        problem._store(objective, inequalities, equalities, sense)
         return problem
 
     @functools.cached_property
     def minimand(self) -> Polynomial:
         """The objective, or its negative in a maximisation."""
         return self.objective if self.sense == "min" else -self.objective
+
+    @property
+    def constraints(self) -> tuple[sympy.Rel, ...]:
+        """The inequalities and then the equalities, as SymPy relations."""
+        equalities = (sympy.Eq(h.to_sympy(), 0, evaluate=False) for h in self.equalities)
+        return (*(g >= 0 for g in self.inequalities), *equalities)
+
+    def __repr__(self) -> str:
+        count = len(self.inequalities) + len(self.equalities)
+        if count > MOST_CONSTRAINTS_SHOWN:
+            shown = [f"{count:,} constraints"]
+        else:
+            shown = [f"{g} >= 0" for g in self.inequalities] + [f"{h} = 0" for h in self.equalities]
+        text = f"{self.sense} {self.objective}" + (f" subject to {', '.join(shown)}" * bool(count))
+        if len(text) > 300:
+            text = (
+                f"{self.sense}, degree {self.objective.degree}, {len(self.variables):,} variables, "
+                f"{len(self.objective.values):,} terms, {count:,} constraint{'s' * (count != 1)}"
+            )
+        return f"Problem({text})"
+
+    def _store(
+        self,
+        objective: Polynomial,
+        inequalities: Sequence[Polynomial],
+        equalities: Sequence[Polynomial],
+        sense: str,
+    ) -> None:
+        self.objective, self.sense, self.variables = objective, sense, objective.variables
+        self.inequalities, self.equalities = tuple(inequalities), tuple(equalities)
+
+
+def sphere_problem(
+    p: Any, radius: Any = 1, center: Any = None, variables: Any = None, sense: str = "min"
+) -> Problem:
+    """Optimise p on the sphere in all its variables.
+
+    A constant that names no variables gets x1, or as many as the center has coordinates.
+    """
+    objective = as_polynomial(p, variables)
+    symbols = objective.variables or numbered(len(center) if hasattr(center, "__len__") else 1)
+    return Problem(objective, sphere(symbols, radius, center), sense, symbols)
+
+
+def _expand(
+    objective: Sum | Polynomial, relations: Sequence[Relation], scope: Scope
+) -> tuple[Polynomial, list[Polynomial], list[Polynomial]]:
+    """The objective, the inequalities and the equalities."""
+    expanded = settle(objective, scope)
+    inequalities, equalities, strict = [], [], []
+    for relation in relations:
+        body = Polynomial.expanded(relation.body, scope)
+        if relation.sign == ">" and body.degree:
+            strict.append(body)
+        elif relation.sign == ">" and sign(body.exact_coefficients.sum()) == 0:
+            body -= 1  # 0 > 0 is false, and has no boundary to add
+        (equalities if relation.sign == "=" else inequalities).append(body)
+    if strict:
+        others = f", and likewise {len(strict) - 1} more" * (len(strict) > 1)
+        warn(
+            f"the strict inequality {strict[0]} > 0 is taken as {strict[0]} >= 0{others}; "
+            "the optimum may lie on the boundary"
+        )
+    return expanded, *without_redundancy(inequalities, equalities)

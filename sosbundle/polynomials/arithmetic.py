@@ -1,0 +1,134 @@
+"""Exact sums and products of arrays of terms.
+
+Fractions are slow, so coefficients are brought over one denominator and worked on as integers:
+machine integers where a bound shows that nothing can overflow, and Python's otherwise.
+Coefficients that have no handy common denominator, such as irrational ones, stay as they are.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sosbundle.arrays import Floats, Integers, Objects
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.exact import simplified
+
+LONGEST_DENOMINATOR = 2400  # bits; enough for a product of any two floats
+PRODUCTS_AT_ONCE = 2**22
+MACHINE_INTEGERS = 2**63
+FLOAT_INTEGERS = 2**53
+
+
+class Terms(NamedTuple):
+    """The polynomial Σ numerators[i]·rows[i] / denominator."""
+
+    rows: Integers
+    numerators: NDArray[Any]  # int64, or objects
+    denominator: int = 1
+    is_integral: bool = True  # whether the numerators are integers
+
+    @classmethod
+    def of(cls, rows: Integers, values: Floats | Objects) -> Terms:
+        if values.dtype != object and np.all((abs(values) < FLOAT_INTEGERS) & (values % 1 == 0)):
+            return cls(rows, values.astype(np.int64))
+        if all(isinstance(value, Fraction | int | float) for value in values):
+            ratios = [value.as_integer_ratio() for value in values.tolist()]
+            if common := _common_denominator([bottom for _, bottom in ratios]):
+                tops = [top * (common // bottom) for top, bottom in ratios]
+                small = max(map(abs, tops), default=0) < MACHINE_INTEGERS
+                return cls(rows, np.array(tops, dtype=np.int64 if small else object), common)
+        return cls(rows, values, is_integral=False)
+
+    def values(self) -> Floats | Objects:
+        """The exact coefficients: as floats, if floats can hold them."""
+        if not self.is_integral:
+            return self.numerators
+        is_dyadic = self.denominator.bit_count() == 1 and self.denominator < FLOAT_INTEGERS
+        if is_dyadic and self.height() < FLOAT_INTEGERS:
+            return self.numerators.astype(float) / self.denominator
+        fractions = [Fraction(top, self.denominator) for top in self.numerators.tolist()]
+        return np.array(fractions, dtype=object)
+
+    def height(self) -> int:
+        return int(abs(self.numerators).max(initial=1))
+
+
+def add(parts: Sequence[Terms], variables: int) -> Terms:
+    width = max(part.rows.shape[1] for part in parts)
+    rows = np.concatenate([mono.with_width(part.rows, width) for part in parts])
+    common = _common_denominator([part.denominator for part in parts])
+    if not common or not all(part.is_integral for part in parts):
+        values = np.concatenate([as_objects(part.values()) for part in parts])
+        return _collect(Terms(rows, values, is_integral=False), variables)
+    scaled = [(part, common // part.denominator) for part in parts]
+    kind = _integer_type(sum(p.height() * scale * max(len(p.rows), 1) for p, scale in scaled))
+    numerators = np.concatenate([part.numerators.astype(kind) * scale for part, scale in scaled])
+    return _collect(Terms(rows, numerators, common), variables)
+
+
+def multiply(left: Terms, right: Terms, variables: int) -> Terms:
+    if len(left.rows) < len(right.rows):
+        left, right = right, left
+    if len(right.rows) > 1 and len(left.rows) * len(right.rows) > PRODUCTS_AT_ONCE:
+        middle = len(right.rows) // 2
+        halves = [
+            right._replace(rows=right.rows[half], numerators=right.numerators[half])
+            for half in (slice(middle), slice(middle, None))
+        ]
+        return add([multiply(left, half, variables) for half in halves], variables)
+    rows = mono.multiply(left.rows[:, None], right.rows[None])
+    rows = rows.reshape(len(left.rows) * len(right.rows), rows.shape[-1])
+    if not (left.is_integral and right.is_integral):
+        values = np.multiply.outer(as_objects(left.values()), as_objects(right.values()))
+        return _collect(Terms(rows, values.ravel(), is_integral=False), variables)
+    kind = _integer_type(left.height() * right.height() * max(len(rows), 1))
+    numerators = np.multiply.outer(left.numerators.astype(kind), right.numerators.astype(kind))
+    denominator = left.denominator * right.denominator
+    return _collect(Terms(rows, numerators.ravel(), denominator), variables)
+
+
+def power(base: Terms, exponent: int, variables: int) -> Terms:
+    """By repeated multiplication, which is cheaper than squaring in several variables."""
+    if exponent == 0:
+        return Terms(np.zeros((1, 0), dtype=mono.INDEX), np.ones(1, dtype=np.int64))
+    result = base
+    for _ in range(exponent - 1):
+        result = multiply(result, base, variables)
+    return result
+
+
+def as_objects(values: Floats | Objects) -> Objects:
+    if values.dtype == object:
+        return np.asarray(values, dtype=object)
+    return np.array(
+        [Fraction(*value.as_integer_ratio()) for value in values.tolist()], dtype=object
+    )
+
+
+def _collect(terms: Terms, variables: int) -> Terms:
+    """Add up like terms, and drop those that cancel."""
+    order, starts = mono.group(terms.rows, variables)
+    sums = np.add.reduceat(terms.numerators[order], starts)
+    if not terms.is_integral:
+        sums = np.array([simplified(value) for value in sums], dtype=object)
+    kept = sums.astype(bool)
+    return terms._replace(rows=terms.rows[order[starts[kept]]], numerators=sums[kept])
+
+
+def _common_denominator(denominators: Sequence[int]) -> int | None:
+    common = 1
+    for denominator in set(denominators):
+        common = math.lcm(common, denominator)
+        if common.bit_length() > LONGEST_DENOMINATOR:
+            return None
+    return common
+
+
+def _integer_type(bound: int) -> type:
+    return np.int64 if bound < MACHINE_INTEGERS else object

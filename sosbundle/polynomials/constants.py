@@ -1,0 +1,85 @@
+"""Arithmetic on the constants that a user writes, refused before it can grow without bound."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import sympy
+
+from sosbundle.errors import InputError, TooLargeError
+from sosbundle.polynomials.exact import Exact, approximate, sign, to_exact, to_sympy_number
+from sosbundle.polynomials.limits import MOST_RADICALS, require_bits
+
+FUNCTIONS = {
+    name: getattr(sympy, name)
+    for name in (
+        *("sqrt", "cbrt", "exp", "log", "ln"),
+        *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
+    )
+} | {"abs": sympy.Abs, "arcsin": sympy.asin, "arccos": sympy.acos, "arctan": sympy.atan}
+
+LONGEST_RADICAND = 1100  # bits; SymPy tries to factorise what stands under a root
+
+
+def decimal(text: str) -> Exact:
+    """The exact value of a decimal such as ``-12``, ``0.1`` or ``2.5e-3``."""
+    mantissa, _, exponent = text.lower().partition("e")
+    whole, _, fraction = mantissa.partition(".")
+    require_bits((len(mantissa) + abs(float(exponent or 0))) * math.log2(10))
+    digits, shift = int(whole + fraction), int(float(exponent or 0)) - len(fraction)
+    return digits * 10**shift if shift >= 0 else Fraction(digits, 10**-shift)
+
+
+def bits(value: Exact) -> int:
+    """The length of a rational number, or of an irrational one's longest rational part."""
+    if isinstance(value, sympy.Expr):
+        return max((bits(Fraction(r.p, r.q)) for r in value.atoms(sympy.Rational)), default=1)
+    top, bottom = value.as_integer_ratio()
+    return max(top.bit_length(), bottom.bit_length())
+
+
+def product(left: Exact, right: Exact) -> Exact:
+    require_bits(bits(left) + bits(right) - 1)
+    if isinstance(left, sympy.Expr) or isinstance(right, sympy.Expr):
+        _require_radicals(_radicals(left) * _radicals(right))
+        return to_exact(to_sympy_number(left) * to_sympy_number(right), "a constant")
+    return left * right
+
+
+def power(base: Exact, exponent: Exact) -> Exact:
+    if sign(base) == 0 and sign(exponent) < 0:
+        raise InputError("division by zero")
+    size = math.ceil(abs(approximate(exponent)))
+    if base not in (0, 1, -1):
+        require_bits(size * max(bits(base) - 1, 1))
+    if isinstance(base, Fraction | int) and exponent in (size, -size):
+        return Fraction(base) ** int(exponent)
+    if exponent not in (size, -size):
+        _require_radicand(base, exponent)
+    _require_radicals(math.comb(_radicals(base) + size - 1, size))
+    return to_exact(to_sympy_number(base) ** to_sympy_number(exponent), "a constant")
+
+
+def apply(function: str, argument: Exact) -> Exact:
+    _require_radicand(argument)
+    return to_exact(FUNCTIONS[function](to_sympy_number(argument)), f"the value of {function}")
+
+
+def _radicals(value: Exact) -> int:
+    return len(value.args) if isinstance(value, sympy.Add) else 1
+
+
+def _require_radicals(count: int) -> None:
+    if count > MOST_RADICALS:
+        raise TooLargeError(
+            f"an irrational constant would have more terms than the limit of {MOST_RADICALS}; "
+            "write it as a decimal"
+        )
+
+
+def _require_radicand(*values: Exact) -> None:
+    if max(map(bits, values)) > LONGEST_RADICAND:
+        raise TooLargeError(
+            f"a root or function of a number is limited to numbers of {LONGEST_RADICAND} bits"
+        )

@@ -1,0 +1,238 @@
+"""A polynomial as it was written, which knows its size before it is expanded.
+
+Text and SymPy expressions are both read into this form: a `Sum` of `Term`s, each a coefficient
+times variables times powers of further sums.
+
+The size is an upper bound. A product has at most the product of its factors' numbers of terms, the
+k-th power of t terms has at most C(t + k − 1, k), and nothing has more terms than there are
+monomials of its degree in its variables.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from sosbundle.arrays import Floats, Integers, Objects
+from sosbundle.errors import InputError, TooLargeError
+from sosbundle.polynomials import arithmetic, constants, limits
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.arithmetic import Terms
+from sosbundle.polynomials.exact import Exact, simplified
+
+IRRATIONAL_COST = 1000  # of a product in SymPy, against one of machine integers
+BYTES_PER_FRACTION = 110
+
+
+class Term(NamedTuple):
+    coefficient: Exact = 1
+    names: tuple[str, ...] = ()  # a variable is repeated as often as its exponent says
+    powers: tuple[tuple[Sum, int], ...] = ()
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.names and not self.powers
+
+    def __neg__(self) -> Term:
+        return Term(-self.coefficient, self.names, self.powers)
+
+
+class Size(NamedTuple):
+    terms: int
+    degree: int
+    names: frozenset[str]
+    bits: int  # of a coefficient
+    is_rational: bool
+
+    @property
+    def cost(self) -> int:
+        """Of forming one product of terms."""
+        return 1 + self.degree // 8 + self.bits // 64 if self.is_rational else IRRATIONAL_COST
+
+
+class Sum:
+    """Terms to be added."""
+
+    def __init__(self, terms: Iterable[Term]) -> None:
+        self.terms = tuple(terms)
+        self.plain = [term for term in self.terms if not term.powers]
+        self.nested = [term for term in self.terms if term.powers]
+
+    @functools.cached_property
+    def size(self) -> Size:
+        parts = [_size_of_plain(self.plain), *(_size_of_product(term)[0] for term in self.nested)]
+        degree = max(part.degree for part in parts)
+        names = frozenset().union(*(part.names for part in parts))
+        terms = min(sum(part.terms for part in parts), _choices(len(names) + 1, degree))
+        bits = max(part.bits for part in parts)
+        size = Size(terms, degree, names, bits, all(part.is_rational for part in parts))
+        _require_room(size)
+        return size
+
+
+def bracket(terms: Sequence[Term]) -> Term:
+    """A sum as one factor."""
+    if len(terms) == 1:
+        return terms[0]
+    if all(term.is_constant for term in terms):
+        total = 0
+        for term in terms:
+            total += term.coefficient
+            limits.require_bits(constants.bits(total))
+        return Term(simplified(total))
+    return Term(powers=((Sum(terms), 1),))
+
+
+def product(factors: Iterable[Term], coefficient: Exact = 1) -> Term:
+    names: list[str] = []
+    powers: list[tuple[Sum, int]] = []
+    for factor, more_names, more_powers in factors:
+        if factor != 1:
+            coefficient = factor if coefficient == 1 else constants.product(coefficient, factor)
+        names += more_names
+        powers += more_powers
+    return Term(coefficient, tuple(names), tuple(powers))
+
+
+def power(base: Term, exponent: Term) -> Term:
+    if not exponent.is_constant:
+        raise InputError("a variable in an exponent does not give a polynomial")
+    value = exponent.coefficient
+    if base.is_constant:
+        return Term(constants.power(base.coefficient, value))
+    if isinstance(value, sympy.Expr) or value < 0 or value % 1:
+        raise InputError(
+            "a polynomial has only whole, nonnegative powers of its variables and no division by "
+            f"them, but here the power is {value}"
+        )
+    count = int(value)
+    if base.names or count > 10**9:  # otherwise the estimate can say what memory it would take
+        limits.require_degree(count * max(len(base.names), 1))
+    coefficient = 1 if base.coefficient == 1 else constants.power(base.coefficient, count)
+    powers = tuple((inner, count * times) for inner, times in base.powers if count)
+    return Term(coefficient, base.names * count, powers)
+
+
+def expand(expression: Sum, numbers: Mapping[str, int]) -> tuple[Integers, Floats | Objects]:
+    """The monomials and coefficients, given each variable's number. Monomials may repeat."""
+    if not expression.nested:
+        return _arrays(expression.plain, numbers)
+    sums = _inner_first(expression, {})
+    work = sum(_size_of_product(term)[1] for inner in sums for term in inner.nested)
+    _require_work(expression.size, work)
+    done: dict[Sum, Terms] = {}
+    for inner in sums:
+        parts = [Terms.of(*_arrays(inner.plain, numbers))]
+        parts += [_expand_product(term, done, numbers) for term in inner.nested]
+        done[inner] = arithmetic.add(parts, len(numbers)) if inner.nested else parts[0]
+    return done[expression].rows, done[expression].values()
+
+
+def require_product(left: tuple[int, ...], right: tuple[int, ...], variables: int) -> None:
+    """Refuse a product that would not fit in memory, given each factor's (terms, degree)."""
+    degree = left[1] + right[1]
+    terms = min(left[0] * right[0], _choices(variables + 1, degree))
+    limits.require_room(terms, degree, BYTES_PER_FRACTION)
+
+
+def require_power(terms: int, degree: int, variables: int, exponent: int) -> None:
+    """Refuse a power of an expanded polynomial that is past the limits."""
+    count = min(_choices(terms, exponent), _choices(variables + 1, degree * exponent))
+    size = Size(count, degree * exponent, frozenset(), 0, is_rational=True)
+    _require_room(size)
+    _require_work(size, _power_steps(terms, degree, variables, exponent) * size.cost)
+
+
+def _inner_first(expression: Sum, seen: dict[Sum, None]) -> dict[Sum, None]:
+    """The distinct sums in an expression. A recurrence built in SymPy shares most of its own."""
+    if expression not in seen:
+        for term in expression.nested:
+            for inner, _ in term.powers:
+                _inner_first(inner, seen)
+        seen[expression] = None
+    return seen
+
+
+def _arrays(terms: Sequence[Term], numbers: Mapping[str, int]) -> tuple[Integers, Objects]:
+    degrees = [len(term.names) for term in terms]
+    width = max(degrees, default=0)
+    limits.require_degree(width)
+    rows = np.zeros((len(terms), width), dtype=mono.INDEX)
+    names = itertools.chain.from_iterable(term.names for term in terms)
+    rows[np.arange(width) < np.array(degrees)[:, None]] = list(map(numbers.__getitem__, names))
+    rows.sort(axis=1)
+    return rows, np.fromiter((term.coefficient for term in terms), object, len(terms))
+
+
+def _expand_product(term: Term, done: Mapping[Sum, Terms], numbers: Mapping[str, int]) -> Terms:
+    factors = [arithmetic.power(done[inner], times, len(numbers)) for inner, times in term.powers]
+    if term.names or term.coefficient != 1:
+        factors.append(Terms.of(*_arrays([term], numbers)))
+    return functools.reduce(lambda a, b: arithmetic.multiply(a, b, len(numbers)), factors)
+
+
+def _size_of_plain(terms: Sequence[Term]) -> Size:
+    return Size(
+        len(terms),
+        max((len(term.names) for term in terms), default=0),
+        frozenset(name for term in terms for name in term.names),
+        max((constants.bits(term.coefficient) for term in terms), default=0),
+        not any(isinstance(term.coefficient, sympy.Expr) for term in terms),
+    )
+
+
+def _size_of_product(term: Term) -> tuple[Size, int]:
+    """The size of a nested term, and the work of expanding it once its sums are expanded."""
+    outside = _size_of_plain([term])
+    terms, degree, names, bits, _ = outside
+    is_rational, work = True, 0
+    for inner, times in term.powers:
+        base = inner.size
+        count = min(_choices(base.terms, times), _choices(len(base.names) + 1, base.degree * times))
+        degree, names = degree + base.degree * times, names | base.names
+        bits += times * (base.bits + base.terms.bit_length())
+        is_rational &= base.is_rational
+        pairs = terms * count
+        terms = min(pairs, _choices(len(names) + 1, degree))
+        size = Size(terms, degree, names, bits, is_rational)
+        _require_room(size)
+        work += (pairs + _power_steps(base.terms, base.degree, len(base.names), times)) * size.cost
+    size = Size(terms, degree, names, bits, is_rational and outside.is_rational)
+    return size, work + terms * size.cost
+
+
+def _power_steps(terms: int, degree: int, variables: int, exponent: int) -> int:
+    """How many products of terms `arithmetic.power` forms."""
+    return terms * sum(
+        min(_choices(terms, times), _choices(variables + 1, degree * times))
+        for times in range(1, exponent)
+    )
+
+
+def _choices(kinds: int, times: int) -> int:
+    """C(kinds + times − 1, times); to a factor of two, where computing it would itself be slow."""
+    if min(kinds, times) <= 1000:
+        return math.comb(max(kinds, 1) + times - 1, times)
+    logarithm = math.lgamma(kinds + times) - math.lgamma(kinds) - math.lgamma(times + 1)
+    return 1 << math.ceil(logarithm / math.log(2))
+
+
+def _require_room(size: Size) -> None:
+    limits.require_room(size.terms, size.degree, BYTES_PER_FRACTION + size.bits // 4)
+    limits.require_degree(size.degree)
+    limits.require_bits(size.bits)
+
+
+def _require_work(size: Size, work: int) -> None:
+    if work > limits.MOST_PRODUCTS:
+        raise TooLargeError(
+            f"expanding this into up to {limits.rounded(size.terms)} terms would take the work of "
+            f"{limits.rounded(work)} products, past the limit of {limits.MOST_PRODUCTS:,}; "
+            "give its coefficients to Polynomial.from_terms or Polynomial.from_tensor"
+        )

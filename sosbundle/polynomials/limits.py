@@ -1,0 +1,63 @@
+"""The limits on what a user may write, checked before the work that they would cause."""
+
+from __future__ import annotations
+
+import math
+
+from sosbundle.errors import TooLargeError
+from sosbundle.polynomials.monomials import MOST_VARIABLES
+from sosbundle.runtime.memory import require_memory
+
+MOST_DEGREE = 200
+MOST_NESTING = 100  # brackets within brackets
+MOST_DIGITS = 4000  # of a number's numerator or denominator; Python prints no more than 4300
+MOST_PRODUCTS = 200_000_000  # of two small terms, in one expansion: about a minute
+MOST_RADICALS = 1000  # terms of one irrational number, such as (1 + sqrt(2) + pi)^5
+
+MOST_BITS = math.ceil(MOST_DIGITS * math.log2(10))
+
+
+def require_degree(degree: int) -> None:
+    if degree > MOST_DEGREE:
+        raise TooLargeError(f"the degree {rounded(degree)} is past the limit of {MOST_DEGREE}")
+
+
+def require_nesting(depth: int) -> None:
+    if depth > MOST_NESTING:
+        raise TooLargeError(
+            f"the expression is nested past the limit of {MOST_NESTING} levels; flatten it"
+        )
+
+
+def require_bits(bits: float) -> None:
+    if bits > MOST_BITS:
+        raise TooLargeError(f"a number would be longer than the limit of {MOST_DIGITS} digits")
+
+
+def require_variables(count: int) -> None:
+    if count > MOST_VARIABLES:
+        raise TooLargeError(f"{rounded(count)} variables are past the limit of {MOST_VARIABLES}")
+
+
+def require_room(terms: int, degree: int, bytes_per_value: int = 8) -> None:
+    """Refuse a polynomial whose terms could not be sorted in memory."""
+    per_term = 6 * degree + 2 * bytes_per_value + 40  # copies of its row and value; ranks
+    require_memory(
+        terms * per_term,
+        f"a polynomial of degree {rounded(degree)} with up to {rounded(terms)} terms",
+        "Use fewer variables or a lower degree.",
+    )
+
+
+def rounded(count: int) -> str:
+    """A count of any size, short enough for a message."""
+    return f"{count:,}" if count < 10**12 else f"10^{math.log10(count):.0f}"
+
+
+def quoted(value: object, most: int = 60) -> str:
+    """A user's value, short enough for a message."""
+    try:
+        text = repr(value)
+    except (RecursionError, ValueError):  # too deep, or an integer too long, to print
+        return f"this {type(value).__name__}"
+    return text if len(text) <= most else f"{text[: most - 3]}..."

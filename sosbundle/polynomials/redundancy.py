@@ -1,0 +1,96 @@
+"""Removal of the constraints that say nothing new. The feasible set stays exactly the same."""
+
+from __future__ import annotations
+
+import collections
+from collections.abc import Hashable, Sequence
+from fractions import Fraction
+
+import sympy
+
+from sosbundle.polynomials.exact import sign, simplified
+from sosbundle.polynomials.polynomial import Polynomial
+
+MOST_ELIMINATED_ENTRIES = 10**7  # of the matrix in which dependent equalities are looked for
+
+
+def without_redundancy(
+    inequalities: Sequence[Polynomial], equalities: Sequence[Polynomial]
+) -> tuple[list[Polynomial], list[Polynomial]]:
+    """Drop multiples, truths and dependent equalities, and make g ≥ 0, −g ≥ 0 into g = 0.
+
+    Constraints that are false whatever the variables become the one inequality −1 ≥ 0.
+    """
+    zeros: dict[Hashable, Polynomial] = {}
+    for h in equalities:
+        if h.degree:
+            zeros.setdefault(_line(h), h)
+    rays: dict[tuple[Hashable, int], Polynomial] = {}
+    for g in inequalities:
+        if g.degree:
+            rays.setdefault((_line(g), _leading_sign(g)), g)
+    for (line, side), g in rays.items():
+        if (line, -side) in rays:
+            zeros.setdefault(line, g)
+    kept = [g for (line, _), g in rays.items() if line not in zeros]
+    false = [g for g in inequalities if not g.degree and _leading_sign(g) < 0]
+    false += [h for h in equalities if not h.degree and _leading_sign(h) != 0]
+    if false:
+        kept.append(Polynomial.constant(false[0].variables, -1))
+    return kept, _independent(list(zeros.values()))
+
+
+def _leading_sign(p: Polynomial) -> int:
+    return 0 if p.is_zero else sign(p.values[-1])
+
+
+def _line(p: Polynomial) -> Hashable:
+    """What p has in common with its nonzero multiples, and with nothing else."""
+    values = p.exact_coefficients
+    scale = values[-1] if _leading_sign(p) else 1  # log(6) − log(2) − log(3) is a hidden zero
+    return p.degree, p.monomials.tobytes(), tuple(simplified(value / scale) for value in values)
+
+
+def _independent(equalities: Sequence[Polynomial]) -> list[Polynomial]:
+    """Without those that are rational combinations of others of no higher degree."""
+    if len(equalities) < 2:
+        return list(equalities)
+    vectors = [_coordinates(h) for h in equalities]
+    uses = collections.Counter(key for vector in vectors for key in vector)
+    # An equality with a term of its own takes part in no dependence.
+    suspects = [i for i, vector in enumerate(vectors) if all(uses[key] > 1 for key in vector)]
+    suspects.sort(key=lambda index: equalities[index].degree)
+    dependent = {suspects[i] for i in _dependent([vectors[index] for index in suspects])}
+    return [h for index, h in enumerate(equalities) if index not in dependent]
+
+
+def _coordinates(p: Polynomial) -> dict[Hashable, Fraction]:
+    """Rational coordinates: x·√2 is an axis of its own, apart from x."""
+    coordinates: dict[Hashable, Fraction] = {}
+    for row, value in zip(p.monomials.tolist(), p.exact_coefficients, strict=True):
+        monomial = tuple(filter(None, row))
+        parts = value.as_coefficients_dict() if isinstance(value, sympy.Expr) else {1: value}
+        for radical, weight in parts.items():
+            coordinates[monomial, None if radical == 1 else radical] = simplified(weight)
+    return coordinates
+
+
+def _dependent(vectors: Sequence[dict[Hashable, Fraction]]) -> set[int]:
+    """The vectors that are combinations of earlier ones: the columns without a pivot."""
+    axes = {key: row for row, key in enumerate({key for vector in vectors for key in vector})}
+    if not 0 < len(axes) * len(vectors) <= MOST_ELIMINATED_ENTRIES:
+        return set()
+    import flint
+
+    matrix = flint.fmpq_mat(len(axes), len(vectors))
+    for column, vector in enumerate(vectors):
+        for key, value in vector.items():
+            matrix[axes[key], column] = flint.fmpq(value.numerator, value.denominator)
+    echelon, rank = matrix.rref()
+    dependent, row = set(), 0
+    for column in range(len(vectors)):
+        if row < rank and echelon[row, column] != 0:
+            row += 1
+        else:
+            dependent.add(column)
+    return dependent

@@ -1,0 +1,157 @@
+"""The named constraint sets."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sosbundle.errors import InputError
+from sosbundle.polynomials.exact import Exact, require_float_range, sign, simplified, to_exact
+from sosbundle.polynomials.expression import Sum, Term
+from sosbundle.polynomials.limits import quoted
+from sosbundle.polynomials.relations import Relation
+from sosbundle.polynomials.variables import Variables, as_variables
+
+
+@dataclass(frozen=True, repr=False)
+class ConstraintSet:
+    """Some constraints under one name. Give it to `minimize` or `Problem` as a constraint."""
+
+    name: str
+    variables: Variables
+    relations: tuple[Relation, ...]
+
+    def __repr__(self) -> str:
+        return f"<{self.name} in {quoted(list(self.variables))}>"
+
+
+def sphere(variables: Any, radius: Any = 1, center: Any = None) -> ConstraintSet:
+    """The points with ``|x - center| = radius``.
+
+    Parameters
+    ----------
+    variables : symbols or names
+        A sequence, one symbol, or a string such as ``"x y z"``.
+    radius : real number
+        Zero gives a single point.
+    center : real number or sequence of them, optional
+        The origin by default.
+    """
+    symbols, names = _variables(variables, "sphere")
+    return ConstraintSet("sphere", symbols, (Relation(Sum(_excess(names, radius, center)), "="),))
+
+
+def ball(variables: Any, radius: Any = 1, center: Any = None) -> ConstraintSet:
+    """The points with ``|x - center| <= radius``. The parameters are those of `sphere`."""
+    symbols, names = _variables(variables, "ball")
+    slack = Sum(-term for term in _excess(names, radius, center))
+    return ConstraintSet("ball", symbols, (Relation(slack, ">="),))
+
+
+def box(variables: Any, lower: Any, upper: Any) -> ConstraintSet:
+    """The points with ``lower <= x <= upper``.
+
+    Parameters
+    ----------
+    variables : symbols or names
+    lower, upper : real number or sequence of them
+        One for all the variables, or one each. `None` or an infinity leaves that side open.
+    """
+    symbols, names = _variables(variables, "box")
+    lows, highs = _each(lower, names, "lower"), _each(upper, names, "upper")
+    sides = []
+    for name, low, high in zip(names, lows, highs, strict=True):
+        if not _is_open(low, -math.inf):
+            sides.append([Term(1, (name,)), -Term(_number(low, "a lower bound"))])
+        if not _is_open(high, math.inf):
+            sides.append([Term(_number(high, "an upper bound")), Term(-1, (name,))])
+    return ConstraintSet("box", symbols, tuple(Relation(Sum(side), ">=") for side in sides))
+
+
+def simplex(variables: Any) -> ConstraintSet:
+    """The points with ``x >= 0`` and ``sum(x) = 1``.
+
+    Parameters
+    ----------
+    variables : symbols or names
+    """
+    symbols, names = _variables(variables, "simplex")
+    terms = [Term(1, (name,)) for name in names]
+    signs = [Relation(Sum([term]), ">=") for term in terms]
+    return ConstraintSet("simplex", symbols, (*signs, Relation(Sum([*terms, Term(-1)]), "=")))
+
+
+def binary(variables: Any, values: Any = (0, 1)) -> ConstraintSet:
+    """The points whose every coordinate is one of two values.
+
+    Parameters
+    ----------
+    variables : symbols or names
+    values : pair of real numbers
+        Such as ``(-1, 1)``.
+    """
+    symbols, names = _variables(variables, "binary set")
+    pair = [_number(v, "a binary value") for v in values] if _is_sequence(values) else []
+    if len(pair) != 2 or sign(pair[0] - pair[1]) == 0:
+        raise InputError(f"values must be two different numbers, not {quoted(values)}")
+    products = (Sum(_quadratic(name, *pair)) for name in names)
+    return ConstraintSet("binary set", symbols, tuple(Relation(body, "=") for body in products))
+
+
+def _variables(variables: Any, name: str) -> tuple[Variables, list[str]]:
+    symbols = as_variables(variables)
+    if not symbols:
+        raise InputError(f"a {name} needs at least one variable")
+    return symbols, [symbol.name for symbol in symbols]
+
+
+def _excess(names: Sequence[str], radius: Any, center: Any) -> list[Term]:
+    """|x − center|² − radius²."""
+    length = _number(radius, "the radius")
+    if sign(length) < 0:
+        raise InputError(f"the radius must not be negative, as {radius} is")
+    require_float_range(length**2, "a squared radius")
+    terms = [Term(simplified(-(length**2)))]
+    for name, value in zip(
+        names, _each(0 if center is None else center, names, "center"), strict=True
+    ):
+        middle = _number(value, "a coordinate of the center")
+        terms += _quadratic(name, middle, middle)
+    return terms
+
+
+def _quadratic(name: str, a: Exact, b: Exact) -> list[Term]:
+    """(x − a)(x − b)."""
+    terms = [Term(1, (name, name)), Term(simplified(-a - b), (name,)), Term(simplified(a * b))]
+    return [term for term in terms if term.coefficient != 0]
+
+
+def _each(values: Any, names: Sequence[str], what: str) -> list[Any]:
+    """One value for each variable."""
+    if not _is_sequence(values):
+        return [values.item() if isinstance(values, np.ndarray) else values] * len(names)
+    values = list(values)
+    if len(values) != len(names):
+        raise InputError(f"{what} has {len(values)} entries for {len(names)} variables")
+    return values
+
+
+def _is_sequence(values: Any) -> bool:
+    is_collection = isinstance(values, Iterable | sympy.MatrixBase) and getattr(values, "ndim", 1)
+    return bool(is_collection) and not isinstance(values, str | bytes | Mapping)
+
+
+def _is_open(side: Any, infinity: float) -> bool:
+    return side is None or (isinstance(side, numbers.Real | sympy.Expr) and side == infinity)
+
+
+def _number(value: Any, what: str) -> Exact:
+    number = to_exact(value, what)
+    require_float_range(number, what)
+    return number

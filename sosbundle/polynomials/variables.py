@@ -1,0 +1,125 @@
+"""A problem's variables: which name is which symbol, and their order."""
+
+from __future__ import annotations
+
+import collections
+import functools
+import re
+from collections.abc import Callable, Iterable, Set
+from typing import Any
+
+import sympy
+
+from sosbundle.errors import InputError
+from sosbundle.polynomials.limits import quoted, require_variables
+
+Variables = tuple[sympy.Symbol, ...]  # or `sympy.Indexed`, such as x[1]
+
+
+def as_variables(variables: Any) -> Variables:
+    """Symbols from a symbol, a string such as ``"x y z"``, or a sequence of symbols and names."""
+    if isinstance(variables, str):
+        variables = re.findall(r"(?:\[[^\]]*\]|[^\s,])+", variables)
+    elif is_variable(variables):
+        variables = [variables]
+    elif isinstance(variables, sympy.IndexedBase) or not _is_collection(variables):
+        raise InputError(f"variables must be symbols or names, not {quoted(variables)}")
+    symbols = tuple(map(_as_symbol, variables))
+    require_variables(len(symbols))
+    for name, count in collections.Counter(symbol.name for symbol in symbols).items():
+        if count > 1:
+            raise InputError(f"the variable {name} is listed twice")
+    return in_natural_order(symbols) if isinstance(variables, Set) else symbols
+
+
+def numbered(count: int) -> Variables:
+    """x1, x2, and so on."""
+    require_variables(count)
+    return tuple(sympy.Symbol(f"x{number}") for number in range(1, count + 1))
+
+
+def is_variable(value: object) -> bool:
+    return isinstance(value, sympy.Symbol | sympy.Indexed)
+
+
+def in_natural_order(symbols: Iterable[sympy.Symbol]) -> Variables:
+    """Sorted by name, with x2 before x10."""
+
+    def key(symbol: sympy.Symbol) -> tuple[list[object], str]:
+        pieces = re.split("([0-9]{1,100})", name := symbol.name)
+        return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], name
+
+    return tuple(sorted(symbols, key=key))
+
+
+class Scope:
+    """Gathers the variables of all the parts of a problem. A name stands for one variable.
+
+    Read every part first: `variables` and `numbers` are settled when they are first asked for.
+    """
+
+    def __init__(self, declared: Any = None) -> None:
+        self.declared: dict[str, sympy.Symbol] | None = None
+        if declared is not None:
+            self.declared = {symbol.name: symbol for symbol in as_variables(declared)}
+        self._symbols: dict[str, sympy.Symbol] = dict(self.declared or {})
+        self._order: list[str] = list(self._symbols)
+        self._checks: list[Callable[[], None]] = []
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._symbols
+
+    def symbols(self) -> Iterable[sympy.Symbol]:
+        return self._symbols.values()
+
+    def add(self, symbol: sympy.Symbol) -> str:
+        """Note a variable and return its name. A bare symbol gives way to one with assumptions."""
+        name = str(symbol.name)
+        known = self._symbols.get(name)
+        if known is None and self.declared is not None:
+            raise InputError(
+                f"{name} is not among the variables {quoted(list(self.declared.values()))}; "
+                "list it there, or put a number in its place"
+            )
+        if known is None or (known is not symbol and known == sympy.Symbol(name)):
+            self._symbols[name] = symbol
+        elif symbol not in (known, sympy.Symbol(name)):
+            raise InputError(
+                f"two different symbols are both named {name}; create it once, with one set of "
+                "assumptions"
+            )
+        return name
+
+    def prefer_order(self, symbols: Variables) -> None:
+        """Keep this order, if none is set yet and no other variable turns up."""
+        self._order = self._order or [symbol.name for symbol in symbols]
+
+    def check_later(self, check: Callable[[], None]) -> None:
+        """Run `check` once all the variables are known."""
+        self._checks.append(check)
+
+    @functools.cached_property
+    def variables(self) -> Variables:
+        require_variables(len(self._symbols))
+        for check in self._checks:
+            check()
+        if set(self._order) == set(self._symbols):
+            return tuple(self._symbols[name] for name in self._order)
+        return in_natural_order(self._symbols.values())
+
+    @functools.cached_property
+    def numbers(self) -> dict[str, int]:
+        """Each name's number, from 1."""
+        return {symbol.name: number for number, symbol in enumerate(self.variables, 1)}
+
+
+def _is_collection(value: object) -> bool:
+    return isinstance(value, Iterable | sympy.MatrixBase) and getattr(value, "ndim", 1) > 0
+
+
+def _as_symbol(variable: object) -> sympy.Symbol:
+    if isinstance(variable, str) and variable.strip():
+        return sympy.Symbol(re.sub(r",\s*(?=[\d\s,]+\]$)", ", ", variable))  # as SymPy's x[1, 2]
+    if is_variable(variable):
+        return variable
+    raise InputError(f"a variable must be a symbol or a name, not {quoted(variable)}")
