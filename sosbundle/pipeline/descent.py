@@ -98,10 +98,6 @@ def sequential_quadratic(landscape: Landscape, start: Floats, box: Booleans) -> 
     from scipy.optimize import minimize
 
     movable, system = landscape.movable, landscape.constraints
-    involved = np.array(
-        [movable[c.monomials[c.monomials > 0] - 1].any() for c in landscape.constraint_terms],
-        dtype=bool,
-    )
 
     def point(u: Floats) -> Floats:
         whole = start.copy()
@@ -119,7 +115,8 @@ def sequential_quadratic(landscape: Landscape, start: Floats, box: Booleans) -> 
             "jac": lambda u: system.jacobian(point(u))[rows][:, movable],
         }
 
-    kinds = {"eq": landscape.is_equality & involved, "ineq": ~landscape.is_equality & involved}
+    is_equality, can_move = landscape.is_equality, landscape.can_move
+    kinds = {"eq": is_equality & can_move, "ineq": ~is_equality & can_move}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # it tells of each clip to the bounds
         end = minimize(

@@ -43,6 +43,8 @@ class Landscape:
         self.is_equality = np.arange(len(self.constraints)) < len(problem.equalities)
         self.movable = np.ones(self.variables, dtype=bool)
         self.movable[[sign - 1 for sign in signs]] = False
+        moves = np.concatenate([[False], self.movable])
+        self.can_move = np.array([moves[c.monomials].any() for c in self.constraint_terms], bool)
 
     def violations(self, points: Floats) -> Floats:
         """By how much each constraint fails at a point, or at columns of points."""

@@ -74,6 +74,16 @@ class LocalSearch:
             self._polish_the_best(self.ends)
         return self.value < before[0] - TIE or len(self.minimizers) > before[1]
 
+    def has_continuum(self) -> bool:
+        """Whether a step along a flat direction of some minimiser leads to another one."""
+        for minimum in [m for m in self.minimizers if m.flat_directions.size][:4]:
+            for step in (0.05, -0.05):
+                other = self.landscape.polish(minimum.point + step * minimum.flat_directions[:, 0])
+                is_tied = other is not None and other.value <= self.value + TIE
+                if other and is_tied and not _is_near(other.point, minimum.point[None], 0.04):
+                    return True
+        return False
+
     def _descend(self, points: Floats) -> Floats:
         landscape = self.landscape
         if not landscape.movable.all():

@@ -41,7 +41,7 @@ class Face:
         self._spread = _spreading_matrix(self.layout, kernels)  # Eᵀ
         self._gather = self._spread.T
         self._factor: Floats | None = None
-        if self._spread.shape[1] <= LARGEST_FACTORISED:
+        if 0 < self._spread.shape[1] <= LARGEST_FACTORISED:
             gram = affine.tangent_gram(self._spread)
             factor, pivots, rank, _ = lapack.dpstrf(gram, tol=RANK_TOLERANCE)
             rank *= gram.diagonal().max() > RANK_TOLERANCE
@@ -60,10 +60,6 @@ class Face:
     def nearest(self, X: Floats) -> Floats:
         """The point of the affine set nearest X among those with X V = 0."""
         return self._annihilate(self.affine.project(X))
-
-    def misfit(self, X: Floats) -> float:
-        """|X V|, which `nearest` leaves above rounding level if the face is empty."""
-        return float(np.linalg.norm(self._gather @ X))
 
     def hide(self, X: Floats) -> Floats:
         return self._add_on_kernels(X, self.lift)
@@ -110,7 +106,7 @@ class Face:
 def _spreading_matrix(layout: Layout, kernels: Mapping[int, Floats]) -> Sparse:
     """Eᵀ in CSR form: it takes a matrix Λ for each block to the packed ``(ΛVᵀ + VΛᵀ)/2``."""
     lengths = np.zeros(layout.size + 1, dtype=np.int32)
-    indices, data, equations = [], [], 0
+    indices, data, equations = [np.zeros(0, dtype=np.int32)], [np.zeros(0)], 0
     for block, kernel in sorted(kernels.items()):
         side, rank = kernel.shape
         rows, columns = (index.astype(np.int32) for index in triangle_indices(side))

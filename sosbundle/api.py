@@ -1,0 +1,179 @@
+"""The calls that users make."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sosbundle.errors import InputError
+from sosbundle.pipeline.plan import scale_problem, solve_problem
+from sosbundle.polynomials.problem import Problem, sphere_problem
+from sosbundle.relaxation.relaxation import Relaxation
+from sosbundle.relaxation.scaled import checked_order, lowest_order
+from sosbundle.relaxation.size import size_of
+from sosbundle.results.result import Result
+from sosbundle.runtime.monitor import Monitor
+from sosbundle.sdp.controls import Controls
+
+
+def solve(problem: Problem, order: int | None = None, **controls: Any) -> Result:
+    """Bound a problem's optimum from both sides, with a proof.
+
+    Parameters
+    ----------
+    problem : Problem
+    order : int, optional
+        The order of the relaxation. By default it starts at the lowest valid one, and climbs
+        while the gap is open and the next relaxation is cheap.
+    tol : float, default 1e-6
+        The gap at which to stop.
+    solver : {"auto", "sbmp", "sbmd", "clarabel", "scs", "mosek"}
+        "auto" is SBMP wherever the constraints bound the variables.
+    max_iter : int, optional
+        The most iterations, over the whole call.
+    time_limit : float, optional
+        The most seconds. What has been reached by then is still proved.
+    options : BundleOptions, optional
+    progress : bool, optional
+        By default a bar appears after two seconds, in a terminal or a notebook.
+    callback : callable, optional
+        Gets one `Iteration` each iteration; raising `StopIteration` ends the run.
+    rng : int or numpy.random.Generator, default 0
+        The source of the local search's starts.
+
+    Returns
+    -------
+    Result
+        However the run ends, Ctrl-C included, the optimum lies between its bounds.
+
+    Raises
+    ------
+    InputError
+        For any bad input; `TooLargeError` if the relaxation would not fit in memory.
+    """
+    return solve_problem(_checked(problem), order, Controls.parse(**controls))
+
+
+def minimize(
+    p: Any,
+    constraints: Any = (),
+    order: int | None = None,
+    *,
+    variables: Any = None,
+    **controls: Any,
+) -> Result:
+    """Find the global minimum of a polynomial under polynomial constraints.
+
+    Parameters
+    ----------
+    p : sympy.Expr, sympy.Poly, str or Polynomial
+    constraints : sequence
+        SymPy relations, strings such as "0 <= x <= 1", and sets such as `ball` or `binary`.
+    order : int, optional
+        See `solve`.
+    variables : sequence of symbols or names, optional
+        The order of `x`. By default the variables that occur, in natural order.
+    **controls
+        See `solve`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> round(minimize("x*y", ["x + y = 2", "0 <= x <= 3"]).fun, 9)
+    -3.0
+    """
+    return solve(Problem(p, constraints, "min", variables), order, **controls)
+
+
+def maximize(
+    p: Any,
+    constraints: Any = (),
+    order: int | None = None,
+    *,
+    variables: Any = None,
+    **controls: Any,
+) -> Result:
+    """Find the global maximum of a polynomial. The arguments are those of `minimize`."""
+    return solve(Problem(p, constraints, "max", variables), order, **controls)
+
+
+def minimize_on_sphere(
+    p: Any,
+    order: int | None = None,
+    *,
+    radius: Any = 1,
+    center: Any = None,
+    variables: Any = None,
+    **controls: Any,
+) -> Result:
+    """Find the global minimum of a polynomial on a sphere.
+
+    Parameters
+    ----------
+    p : sympy.Expr, sympy.Poly, str or Polynomial
+    order : int, optional
+        See `solve`.
+    radius : number, default 1
+    center : sequence of numbers, optional
+        The origin by default.
+    variables : sequence of symbols or names, optional
+        The order of `x`. Those that `p` lacks still belong to the sphere.
+    **controls
+        See `solve`.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> result = minimize_on_sphere("x^4 + y^4 + z^4")
+    >>> round(result.lower_bound, 9), len(result.optimizers)
+    (0.333333333, 8)
+    """
+    return solve(sphere_problem(p, radius, center, variables, "min"), order, **controls)
+
+
+def maximize_on_sphere(
+    p: Any,
+    order: int | None = None,
+    *,
+    radius: Any = 1,
+    center: Any = None,
+    variables: Any = None,
+    **controls: Any,
+) -> Result:
+    """Find the global maximum on a sphere. The arguments are those of `minimize_on_sphere`."""
+    return solve(sphere_problem(p, radius, center, variables, "max"), order, **controls)
+
+
+def relax(problem: Problem, order: int | None = None) -> Relaxation:
+    """Build a problem's relaxation without solving it.
+
+    Parameters
+    ----------
+    problem : Problem
+    order : int, optional
+        The lowest valid order by default.
+
+    Returns
+    -------
+    Relaxation
+        With `sdp`, `trace_bound` and `basis`.
+    """
+    problem = _checked(problem)
+    order = lowest_order(problem) if order is None else checked_order(problem, order)
+    scaled = scale_problem(problem, Monitor())
+    size_of(scaled, order, split=False).require()
+    return Relaxation.published(scaled, order)
+
+
+def _checked(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"expected a Problem, not {type(problem).__name__}: wrap the objective and the "
+            "constraints in sosbundle.Problem, or call minimize"
+        )
+    return problem

@@ -1,0 +1,91 @@
+"""The best feasible point, with its value and the bound that it proves."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from sosbundle.arrays import Floats
+from sosbundle.pipeline.landscape import Landscape
+from sosbundle.polynomials.exact import approximate, float_above, sign, to_float
+from sosbundle.polynomials.frame import Frame
+from sosbundle.results.attained import simple_point, value_at, value_near
+
+FEW_TERMS = 5000  # up to here exact arithmetic on the objective is cheap
+
+
+@dataclass(frozen=True, eq=False)
+class Incumbent:
+    """All in the user's variables and units, for the minimand."""
+
+    x: Floats
+    value: float
+    ceiling: float  # the minimum is at most this; infinite if x could not be shown near-feasible
+
+
+def establish(landscape: Landscape, u: Floats, floor: float, tol: float) -> Incumbent:
+    """Prove what a polished point attains, to well within ``tol·(|value| + floor)`` if possible."""
+    found = _establish_in(landscape, u)
+    is_sharp = found.ceiling - found.value <= 1e-3 * tol * (abs(found.value) + floor)
+    if is_sharp or len(landscape.objective_terms.coefficients) > FEW_TERMS:
+        return found
+    # The frame's coefficients dwarf the value: expand about the point itself.
+    closer = _zoomed(landscape, found.x)
+    minimum = closer.polish(np.where(landscape.movable, 0.0, u))
+    if minimum is None:
+        return found
+    return min(found, _establish_in(closer, minimum.point), key=lambda point: point.ceiling)
+
+
+def _zoomed(landscape: Landscape, x: Floats) -> Landscape:
+    frame, problem = landscape.frame, landscape.problem
+    center, scale = list(frame.center), list(frame.scale)
+    for index in np.flatnonzero(landscape.movable):
+        center[index], scale[index] = (
+            Fraction(x[index]),
+            min(approximate(scale[index]), Fraction(1)),
+        )
+    closer = Frame(tuple(center), tuple(scale))
+    return Landscape(problem, closer, closer.enclose(problem.minimand), landscape.signs)
+
+
+def _establish_in(landscape: Landscape, u: Floats) -> Incumbent:
+    is_cheap = len(landscape.objective_terms.coefficients) <= FEW_TERMS
+    if is_cheap and (exact := _at_simple_point(landscape, u, 1e-13, partly=False)):
+        return exact
+    scaled_value = Fraction(landscape.objective.values(u[:, None])[0])
+    value = to_float(scaled_value * Fraction(2) ** landscape.objective_terms.exponent)
+    if (ceiling := _by_fixed_point(landscape, u)) is not None:
+        return Incumbent(landscape.frame.to_x(u), value, float_above(ceiling))
+    # The constraints are degenerate here, as x² ≤ 0 is, so the point is located less well.
+    for slack in (1e-12, 1e-8, 1e-4):
+        if exact := _at_simple_point(landscape, u, slack, partly=True):
+            return exact
+    return Incumbent(landscape.frame.to_x(u), value, math.inf)
+
+
+def _at_simple_point(
+    landscape: Landscape, u: Floats, slack: float, *, partly: bool
+) -> Incumbent | None:
+    point, all_simple = simple_point(landscape.frame, u, slack)
+    value = value_at(landscape.problem, point) if all_simple or partly else None
+    if value is None:
+        return None
+    return Incumbent(np.array([to_float(x) for x in point]), to_float(value), float_above(value))
+
+
+def _by_fixed_point(landscape: Landscape, u: Floats) -> Fraction | None:
+    """Constraints on the signs alone are checked exactly, and the others by `value_near`."""
+    problem = landscape.problem
+    equalities, inequalities = [], []
+    point = simple_point(landscape.frame, u, 0.0)[0] if not landscape.can_move.all() else []
+    for index, constraint in enumerate((*problem.equalities, *problem.inequalities)):
+        is_equality = landscape.is_equality[index]
+        if landscape.can_move[index]:
+            (equalities if is_equality else inequalities).append(landscape.constraint_terms[index])
+        elif sign(constraint.exact_value(point)) not in ((0,) if is_equality else (0, 1)):
+            return None
+    return value_near(landscape.objective_terms, equalities, inequalities, u, landscape.movable)

@@ -1,0 +1,117 @@
+"""The short way: take the local minimisers to be global, and look for a proof that they are.
+
+If they are, and the relaxation is tight, their face usually has an interior and a few sweeps reach
+it. If progress slows, the negative eigenvectors point at what local search missed, and the search
+moves to the better face. If they point at nothing, the face is let go.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from enum import Enum, auto
+
+import numpy as np
+
+from sosbundle.arrays import Floats
+from sosbundle.pipeline.attempt import Attempt, Iterate
+from sosbundle.sdp.face import Face
+from sosbundle.sdp.spectrum import Eigensolver
+from sosbundle.sdp.sweeps import Sweep, sweeps, typical_eigenvalue
+
+MOST_FACES = 8
+DOUBT = 6  # sweeps in which −λmin does not halve, before local search is asked again
+PATIENCE = 20  # and before the face is let go
+CLEAR_INTERIOR = 1e-9  # λmin above this share of the typical eigenvalue is not rounding error
+RITZ_SLACK = 1.1  # a Ritz value may be this far from the eigenvalue below it
+
+
+class Outcome(Enum):
+    CLOSED = auto()
+    MOVED = auto()  # local search has found other minimisers
+    SOLVED = auto()  # the relaxation has reached its own value, and a gap remains
+    STUCK = auto()
+
+
+def solve_on_faces(attempt: Attempt, eigensolver: Eigensolver) -> bool:
+    """True if the gap was closed."""
+    for _ in range(MOST_FACES):
+        if not attempt.bounds.search.minimizers:
+            break
+        outcome = _sweep_face(attempt, eigensolver)
+        if outcome is not Outcome.MOVED:
+            return outcome is Outcome.CLOSED
+    return False
+
+
+def opening_point(attempt: Attempt, face: Face | None) -> tuple[Floats, float]:
+    """Where to start, and the size of a typical eigenvalue there.
+
+    It is the point nearest the best one so far, or else nearest zero with the idle directions lifted.
+    """
+    relaxation, best = attempt.relaxation, attempt.best
+    nearest = attempt.affine.project if face is None else face.nearest
+    X = nearest(np.zeros(relaxation.layout.size) if best is None else best.revealed())
+    # A polynomial that is constant on the feasible set has X = 0.
+    scale = max(
+        typical_eigenvalue(X, sum(relaxation.layout.sides)), 1e-14 * relaxation.magnification
+    )
+    if best is None:
+        relaxation.lift_idle(X, scale)
+    return X, scale
+
+
+def _sweep_face(attempt: Attempt, eigensolver: Eigensolver) -> Outcome:
+    relaxation, search, monitor = attempt.relaxation, attempt.bounds.search, attempt.monitor
+    with monitor.phase("face"):
+        flat_directions = [minimum.flat_directions for minimum in search.minimizers]
+        face = Face(attempt.affine, relaxation.kernels(search.points, flat_directions))
+        X, scale = opening_point(attempt, face)
+        face.lift = scale
+        steps = sweeps(face.tangent, face.hide(X), scale, eigensolver)
+        attempt.offer(Iterate(X, "sbmp"))
+        del X
+    level = search.value * relaxation.magnification
+    target, slow_sweeps = np.inf, 0
+    with monitor.phase("sweeps"):
+        monitor.check()
+        for sweep in steps:
+            lowest = sweep.deficit.lowest
+            bound = attempt.bound_at(level, lowest)
+            attempt.offer(Iterate(sweep.X, "sbmp", bound, RITZ_SLACK * min(lowest, 0), face))
+            attempt.record("sweep", eta2=max(0.0, -lowest), width=sweep.deficit.rank)
+            if attempt.closes():
+                return _closed(attempt, sweep, lowest > CLEAR_INTERIOR * scale)
+            monitor.check()
+            target, slow_sweeps = (
+                (-lowest / 2, 0) if 0 < -lowest < target else (target, slow_sweeps + 1)
+            )
+            if slow_sweeps in (DOUBT, PATIENCE) and _finds_more(attempt, sweep):
+                return Outcome.MOVED
+            if slow_sweeps >= PATIENCE:
+                return Outcome.STUCK
+            del sweep
+    return Outcome.STUCK
+
+
+def _closed(attempt: Attempt, sweep: Sweep, has_interior: bool) -> Outcome:
+    """A Gram matrix inside the face vanishes on the known minimisers alone; one on its boundary may
+    vanish on others too."""
+    search = attempt.bounds.search
+    if not has_interior:
+        _finds_more(attempt, sweep)
+    moments = attempt.bounds.moments = attempt.moments_of_minimizers()
+    is_isolated = not any(minimum.flat_directions.size for minimum in search.minimizers)
+    attempt.bounds.has_all_minimizers = has_interior and is_isolated and moments.is_flat()
+    return Outcome.CLOSED
+
+
+def _finds_more(attempt: Attempt, sweep: Sweep) -> bool:
+    with attempt.monitor.phase("local search"):
+        missing = attempt.moments_of(sweep.deficit.matrix)
+        known = attempt.moments_of_minimizers().factor
+        # The face hides the known minimisers' part of the moment matrix; put it back.
+        share = np.linalg.norm(missing.factor) / np.linalg.norm(known)
+        both = replace(missing, factor=np.hstack([missing.factor, share * known]))
+    return (
+        attempt.search_from(missing) | attempt.search_from(both) | attempt.bounds.search.explore()
+    )

@@ -1,0 +1,184 @@
+"""The plan of a solve: bound the variables, search locally, then relax and prove, order by order."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from sosbundle.pipeline.attempt import Attempt
+from sosbundle.pipeline.bounds import Bounds
+from sosbundle.pipeline.boxless import prove_without_box
+from sosbundle.pipeline.domain_search import establish_domain
+from sosbundle.pipeline.escape import find_escape
+from sosbundle.pipeline.infeasible import prove_infeasible
+from sosbundle.pipeline.local_search import LocalSearch
+from sosbundle.pipeline.on_bundle import solve_by_bundle
+from sosbundle.pipeline.on_conic import solve_by_conic
+from sosbundle.pipeline.on_face import Outcome, solve_on_faces
+from sosbundle.pipeline.report import Course, report
+from sosbundle.polynomials.identity import Identity, RationalProof
+from sosbundle.polynomials.problem import Problem
+from sosbundle.relaxation.relaxation import Relaxation
+from sosbundle.relaxation.scaled import ScaledProblem, checked_order, lowest_order
+from sosbundle.relaxation.size import size_of
+from sosbundle.results.certificate import certify
+from sosbundle.results.gram_proof import GramProof
+from sosbundle.results.result import Result
+from sosbundle.runtime.monitor import Monitor
+from sosbundle.runtime.threads import blas_threads
+from sosbundle.sdp.conic import CONIC_SOLVERS, clarabel_seconds
+from sosbundle.sdp.controls import Controls
+from sosbundle.sdp.spectrum import Eigensolver
+
+MOST_CLIMBS = 3
+CHEAP_ENTRIES = 50_000  # packed Gram entries: one block of side 315
+HANDOVER_SECONDS = 30.0  # Clarabel's estimated time, up to which it may take over
+STEPS_BEFORE_HANDOVER = 25  # and as many more as fit in Clarabel's estimated time
+SECONDS_PER_STEP = 0.02
+
+
+def scale_problem(problem: Problem, monitor: Monitor) -> ScaledProblem:
+    with monitor.phase("domain"):
+        return ScaledProblem(problem, *establish_domain(problem, monitor))
+
+
+def solve_problem(problem: Problem, order: int | None, controls: Controls) -> Result:
+    first = lowest_order(problem) if order is None else checked_order(problem, order)
+    with controls.monitor() as monitor:
+        scaled = scale_problem(problem, monitor)
+        size = size_of(scaled, first, split=not controls.options.published)
+        size.require()
+        with blas_threads(size.side):
+            plan = Plan(scaled, first, controls, monitor)
+            with monitor.stoppable():
+                plan.follow(may_climb=order is None)
+            with monitor.stoppable():
+                plan.wind_up()
+            return report(plan.bounds, plan.course, monitor)
+
+
+class Plan:
+    def __init__(self, scaled: ScaledProblem, order: int, controls: Controls, monitor: Monitor):
+        self.scaled, self.controls, self.monitor = scaled, controls, monitor
+        self.rng = controls.generator()
+        with monitor.phase("local search"):
+            self.search = LocalSearch(scaled, self.rng, monitor)
+        self.bounds = Bounds(self.search, controls.tol, monitor)
+        self.course = Course(order, "sbmp" if controls.solver == "auto" else controls.solver)
+        self._attempt: Attempt | None = None
+
+    def follow(self, *, may_climb: bool) -> None:
+        self.search.explore()
+        if self.scaled.objective.degree == 0:
+            self._prove_constant()
+        self._look_for_escape()
+        last = self.course.order + (MOST_CLIMBS if may_climb else 0)
+        while not self._is_settled():
+            self._solve_order()
+            following = self.course.order + 1
+            if self._is_settled() or following > last:
+                return
+            if size_of(self.scaled, following).entries > CHEAP_ENTRIES:
+                return
+            self.monitor.check()
+            self.course.order, self.course.has_converged = following, False
+
+    def wind_up(self) -> None:
+        """Prove whatever the run had reached when it ended."""
+        if self._attempt is not None:
+            self._attempt.settle()
+        if self.bounds.certificate is None and self.scaled.is_bounded:
+            # With no squares at all, the coefficients' sizes are still a bound.
+            proof = GramProof(self.scaled.domain, 0.0, 0.0, (), ())
+            self.bounds.offer(certify(self.scaled.problem, proof), self.course.solver)
+
+    def _is_settled(self) -> bool:
+        return self.bounds.is_closed or self.bounds.lower == math.inf or bool(self.course.escape)
+
+    def _solve_order(self) -> None:
+        self.monitor.check_time()
+        self.bounds.side = size_of(self.scaled, self.course.order).side
+        if self.bounds.upper == math.inf:
+            self._try_infeasible()
+            if self._is_settled():
+                return
+        if self.scaled.is_bounded:
+            self._solve_with_trace_bound()
+        else:
+            self._solve_without_box()
+            self._look_for_escape()
+
+    def _solve_with_trace_bound(self) -> None:
+        options, solver, monitor = self.controls.options, self.controls.solver, self.monitor
+        with monitor.phase("assembly"):
+            build = Relaxation.published if options.published else Relaxation.tuned
+            relaxation = build(self.scaled, self.course.order)
+            monitor.check_time()
+            attempt = self._attempt = Attempt(relaxation, self.bounds, self.rng, monitor)
+        monitor.check_time()
+        if solver in CONIC_SOLVERS:
+            outcome = solve_by_conic(attempt, solver)
+        else:
+            outcome = self._solve_by_sbmp(attempt)
+        attempt.settle()
+        self.course.has_converged = outcome is Outcome.SOLVED
+
+    def _solve_by_sbmp(self, attempt: Attempt) -> Outcome:
+        options, program = self.controls.options, attempt.relaxation.program
+        eigensolver = Eigensolver(program.layout, self.rng, exact=options.published)
+        if not options.published and solve_on_faces(attempt, eigensolver):
+            return Outcome.CLOSED
+        seconds = clarabel_seconds(program)
+        may_hand_over = self.controls.solver == "auto" and not options.published
+        may_hand_over &= seconds <= HANDOVER_SECONDS
+        steps = STEPS_BEFORE_HANDOVER + seconds / SECONDS_PER_STEP if may_hand_over else math.inf
+        outcome = solve_by_bundle(attempt, eigensolver, options, steps)
+        if outcome is Outcome.STUCK and may_hand_over:
+            outcome = solve_by_conic(attempt, "clarabel")
+            if outcome is not Outcome.CLOSED and solve_on_faces(attempt, eigensolver):
+                return Outcome.CLOSED
+        if outcome is Outcome.STUCK and may_hand_over:
+            self._solve_without_box()
+        return outcome
+
+    def _solve_without_box(self) -> None:
+        scaled, bounds, best = self.scaled, self.bounds, self.bounds.incumbent
+        near, value = (None, None) if best is None else (best.x, best.value)
+        with self.monitor.phase("proof without a box"):
+            found = prove_without_box(
+                scaled.problem, self.course.order, scaled.domain, scaled.localizers,
+                near, value, self.controls, self.monitor,
+            )  # fmt: skip
+        bounds.offer(found.certificate, found.solver)
+        self.course.solver, self.course.obstacle = found.solver, found.reason or ""
+        self.monitor.check_time()
+        if found.moments is not None:
+            bounds.moments = found.moments
+            starts = found.moments.frame.to_x(found.moments.suggestions(self.rng))
+            self.search.improve(scaled.domain.frame.to_u(starts))
+        has_reached_it = found.estimate - bounds.lower <= bounds.allowance(found.estimate)
+        self.course.has_converged = found.estimate == -math.inf or has_reached_it
+
+    def _prove_constant(self) -> None:
+        problem = self.scaled.problem
+        value = problem.minimand.exact_value([Fraction(0)] * self.scaled.variables)
+        if isinstance(value, Fraction):
+            proof = RationalProof((), value, Identity())
+            self.bounds.offer(certify(problem, proof), self.course.solver)
+
+    def _try_infeasible(self) -> None:
+        scaled = self.scaled
+        with self.monitor.phase("proof without a box"):
+            certificate = prove_infeasible(
+                scaled.problem, self.course.order, scaled.domain, scaled.localizers,
+                self.controls, self.monitor,
+            )  # fmt: skip
+        self.bounds.offer(certificate, "clarabel")
+
+    def _look_for_escape(self) -> None:
+        if self.scaled.is_bounded or self.bounds.certificate is not None:
+            return
+        points = self.scaled.domain.frame.to_x(np.vstack([self.search.points, self.search.ends]))
+        self.course.escape = find_escape(self.scaled.problem, points, self.rng, self.monitor)

@@ -1,0 +1,66 @@
+"""How large a relaxation is, and the memory that solving it takes, before anything is built."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+from sosbundle.polynomials import monomials as mono
+from sosbundle.relaxation.bases import half_degree, reduced_basis
+from sosbundle.relaxation.scaled import ScaledProblem
+from sosbundle.runtime.memory import require_memory
+from sosbundle.sdp.layout import triangle_size
+
+LONGEST_SPLIT_BASIS = 30_000  # a longer one is not listed just to see how symmetry splits it
+BYTES_PER_ENTRY = 190  # peak memory for each packed Gram entry, measured on dense quartics
+BYTES_PER_NONZERO = 60  # of the operator, in the blocks of the inequalities
+
+
+@dataclass(frozen=True)
+class Size:
+    order: int
+    side: int  # the length of the main basis
+    entries: int  # packed, over all the blocks
+    memory: int  # bytes, at the peak of a solve
+
+    def require(self) -> None:
+        """Raise `TooLargeError` unless the relaxation fits in memory."""
+        what = (
+            f"The relaxation of order {self.order}, with a Gram matrix of side {_short(self.side)},"
+        )
+        require_memory(self.memory, what, "Use fewer variables, a lower degree or a lower order.")
+
+
+def basis_length(variables: int, degree: int, signs: int = 0) -> int:
+    return sum(
+        math.comb(signs, used) * mono.count(variables - signs, degree - used)
+        for used in range(min(signs, degree) + 1)
+    )
+
+
+def size_of(scaled: ScaledProblem, order: int, *, split: bool = True) -> Size:
+    """The size of one order, with or without the split by sign symmetry."""
+    variables, signs = scaled.variables, scaled.signs
+
+    def entries_at(degree: int) -> int:
+        length = basis_length(variables, degree, len(signs))
+        if not split or length > LONGEST_SPLIT_BASIS or not len(scaled.symmetry.flips):
+            return triangle_size(length)
+        classes = scaled.symmetry.split(reduced_basis(variables, degree, signs))
+        return sum(triangle_size(len(members)) for members in classes)
+
+    entries = entries_at(order)
+    nonzeros = 0
+    kinds = Counter(
+        (half_degree(g.degree), len(g.coefficients)) for g in scaled.inequalities.values()
+    )
+    for (used, terms), count in kinds.items():
+        more = count * entries_at(order - used) if used <= order else 0
+        entries, nonzeros = entries + more, nonzeros + more * terms
+    memory = BYTES_PER_ENTRY * entries + BYTES_PER_NONZERO * nonzeros
+    return Size(order, basis_length(variables, order, len(signs)), entries, memory)
+
+
+def _short(number: int) -> str:
+    return f"{number:,}" if number < 10**15 else f"10^{math.log10(number):.0f}"

@@ -1,0 +1,126 @@
+"""What a polynomial solve returns."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import sympy
+
+from sosbundle.arrays import Floats, Integers
+from sosbundle.polynomials.problem import Problem
+from sosbundle.results.certificate import Certificate
+from sosbundle.results.moments import Moments
+from sosbundle.runtime.monitor import Iteration, Status, StopReason
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """Bounds on the optimum, the best points found, and the proof.
+
+    Attributes
+    ----------
+    lower_bound, upper_bound : float
+        The optimum lies between them, for either sense, however the run ended. Infinite where
+        nothing is known.
+    x : ndarray or None
+        The best feasible point found, in the order of `variables`.
+    fun : float or None
+        The objective at `x`.
+    optimizers : ndarray
+        Every distinct point found that is as good as `x`, one a row. They are global optimisers
+        when `status` is "optimal".
+    optimizers_complete : bool
+        Whether a flat moment matrix shows, numerically, that there are no others.
+    gap : float
+        ``(upper_bound − lower_bound) / (|fun| + s)``, where s is the size of the objective's
+        largest coefficient, or 1 if that is less.
+    status : Status
+        What is known: "optimal", "bound", "infeasible", "unbounded" or "unknown".
+    stop_reason : StopReason
+        Why the run ended: "converged", "max_iter", "time_limit", "stalled" or "interrupted".
+    message : str
+        What was found, and the next step.
+    certificate : Certificate or None
+        The proof of the bound, or of infeasibility.
+    escape : tuple of sympy.Expr or None
+        For an unbounded problem, a curve in t that is feasible for all large t and along which
+        the objective improves without end.
+    problem : Problem
+    order : int
+        The order of the last relaxation.
+    solver : str
+        The solver that gave the answer.
+    history : tuple of Iteration
+        One record for each iteration, over all orders.
+    timings : dict
+        Seconds by phase, and their "total".
+    """
+
+    problem: Problem
+    lower_bound: float
+    upper_bound: float
+    x: Floats | None
+    fun: float | None
+    optimizers: Floats
+    optimizers_complete: bool
+    gap: float
+    status: Status
+    stop_reason: StopReason
+    message: str
+    certificate: Certificate | None
+    escape: tuple[sympy.Expr, ...] | None
+    order: int
+    solver: str
+    history: tuple[Iteration, ...]
+    timings: dict[str, float]
+    _moments: Moments | None = field(default=None, repr=False)
+
+    @property
+    def success(self) -> bool:
+        return self.status == Status.OPTIMAL
+
+    @property
+    def certified(self) -> bool:
+        """Whether the bound is proved, with every rounding error accounted for."""
+        return self.certificate is not None
+
+    @property
+    def variables(self) -> tuple[sympy.Symbol, ...]:
+        return self.problem.variables
+
+    @property
+    def solution(self) -> dict[sympy.Symbol, float] | None:
+        """`x` as a mapping from symbol to value."""
+        return None if self.x is None else dict(zip(self.variables, self.x.tolist(), strict=True))
+
+    @property
+    def nit(self) -> int:
+        return len(self.history)
+
+    @functools.cached_property
+    def _user_moments(self) -> tuple[Floats, Integers] | None:
+        return self._moments and self._moments.in_user_variables()
+
+    @property
+    def moment_matrix(self) -> Floats | None:
+        """The relaxation's moments: entry (i, j) is the mean of `moment_basis` i times j."""
+        return None if self._user_moments is None else self._user_moments[0]
+
+    @property
+    def moment_basis(self) -> list[sympy.Expr] | None:
+        """The monomials that index `moment_matrix`, by rising degree."""
+        if self._user_moments is None:
+            return None
+        factors = (sympy.S.One, *self.variables)
+        return [sympy.Mul(*(factors[i] for i in row)) for row in self._user_moments[1].tolist()]
+
+    def plot(self) -> Figure:
+        """The bounds and the residuals by iteration."""
+        from sosbundle.runtime.plots import plot_history
+
+        return plot_history(self.history)
