@@ -1,32 +1,44 @@
-"""Exact sums of products of polynomials, with like terms collected only at the end."""
+"""Weighted sums of many squares of polynomials, multiplied out exactly."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
-import sympy
 
-from sosbundle.arrays import Integers, Objects
+from sosbundle.arrays import Integers
+from sosbundle.polynomials import arithmetic
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.arithmetic import Terms
 from sosbundle.polynomials.exact import Exact
 from sosbundle.polynomials.polynomial import Polynomial
 
-Terms: TypeAlias = tuple[Integers, Objects]  # monomials, which may repeat, and exact coefficients
+Weighted: TypeAlias = tuple[Exact, Polynomial]  # a weight and a root
 
-LONG_ROOT = 12  # roots with this many terms are squared together, as one matrix product
-
-
-def terms_of(p: Polynomial) -> Terms:
-    return p.monomials, p.exact_coefficients
+LONG_ROOT = 8  # roots with this many terms are squared together, as one matrix product,
+SPARSEST = 4  # unless the matrix would have this many entries for each product of two terms
 
 
-def product(left: Terms, right: Terms) -> Terms:
-    rows = mono.multiply(left[0][:, None], right[0][None])
-    values = np.multiply.outer(left[1], right[1]).ravel()
-    return rows.reshape(len(values), rows.shape[-1]), values
+def sum_of_squares(squares: Iterable[Weighted], variables: int) -> Terms:
+    """Σ weight·root², over at least one square."""
+    long: list[Weighted] = []
+    by_shape = defaultdict(list)
+    for weight, root in squares:
+        if len(root.values) >= LONG_ROOT and isinstance(weight, Fraction) and _is_rational(root):
+            long.append((weight, root))
+        else:
+            by_shape[root.monomials.shape].append((weight, root))
+    parts = [_term_by_term(alike) for alike in by_shape.values()]
+    if long:
+        basis, positions = common_basis([root for _, root in long], variables)
+        if len(basis) ** 2 <= SPARSEST * sum(len(columns) ** 2 for columns in positions):
+            parts.append(_gram_terms(long, basis, positions, variables))
+        else:
+            parts += [_term_by_term([square]) for square in long]
+    return arithmetic.add(parts, variables)
 
 
 def stack(arrays: Sequence[Integers]) -> Integers:
@@ -34,27 +46,6 @@ def stack(arrays: Sequence[Integers]) -> Integers:
     width = max((rows.shape[1] for rows in arrays), default=0)
     empty = np.zeros((0, width), dtype=mono.INDEX)
     return np.concatenate([empty, *(mono.with_width(rows, width) for rows in arrays)])
-
-
-def collect(variables: Sequence[sympy.Symbol], parts: Sequence[Terms]) -> Polynomial:
-    values = np.concatenate([np.zeros(0, dtype=object), *(values for _, values in parts)])
-    return Polynomial(variables, stack([rows for rows, _ in parts]), values)
-
-
-def sum_of_squares(
-    variables: Sequence[sympy.Symbol], squares: Iterable[tuple[Exact, Polynomial]]
-) -> Polynomial:
-    """Σ weight·root² over pairs (weight, root)."""
-    parts, long = [], []
-    for weight, root in squares:
-        if len(root.values) >= LONG_ROOT and isinstance(weight, Fraction) and _is_rational(root):
-            long.append((weight, root))
-        else:
-            rows, values = terms_of(root)
-            parts.append(product((rows, values * weight), (rows, values)))
-    if long:
-        parts.append(_gram_terms(long, len(variables)))
-    return collect(variables, parts)
 
 
 def common_basis(roots: Sequence[Polynomial], variables: int) -> tuple[Integers, list[Integers]]:
@@ -71,11 +62,24 @@ def _is_rational(p: Polynomial) -> bool:
     return p.values.dtype != object or all(isinstance(value, Fraction) for value in p.values)
 
 
-def _gram_terms(squares: Sequence[tuple[Fraction, Polynomial]], variables: int) -> Terms:
+def _term_by_term(squares: Sequence[Weighted]) -> Terms:
+    """The terms of some squares whose roots have the same length and degree."""
+    weights = np.array([weight for weight, _ in squares], dtype=object)
+    rows = np.array([root.monomials for _, root in squares])
+    values = np.array([root.exact_coefficients for _, root in squares], dtype=object)
+    left, right = np.nonzero(np.tri(rows.shape[1], dtype=bool))
+    products = (weights[:, None] * values)[:, left] * values[:, right]
+    products[:, left != right] *= 2
+    rows = mono.multiply(rows[:, left], rows[:, right])
+    return Terms.of(rows.reshape(products.size, rows.shape[-1]), products.ravel())
+
+
+def _gram_terms(
+    squares: Sequence[Weighted], basis: Integers, positions: Sequence[Integers], variables: int
+) -> Terms:
     """The terms of vᵀ(RᵀWR)v, where the rows of R hold the roots and W their weights."""
     from flint import fmpq, fmpq_mat
 
-    basis, positions = common_basis([root for _, root in squares], variables)
     roots, weighted = fmpq_mat(len(squares), len(basis)), fmpq_mat(len(basis), len(squares))
     for row, ((weight, root), columns) in enumerate(zip(squares, positions, strict=True)):
         factor = fmpq(*weight.as_integer_ratio())
@@ -89,4 +93,5 @@ def _gram_terms(squares: Sequence[tuple[Fraction, Polynomial]], variables: int) 
     rows = mono.multiply(basis[left], basis[right])
     order, starts = mono.group(rows, variables)
     sums = np.add.reduceat(entries[order], starts)
-    return rows[order[starts]], np.array([Fraction(int(s.p), int(s.q)) for s in sums], dtype=object)
+    values = np.array([Fraction(int(total.p), int(total.q)) for total in sums], dtype=object)
+    return Terms.of(rows[order[starts]], values)

@@ -1,4 +1,4 @@
-"""The change of variables x = center + scale·u, and polynomials in u as floats with error bounds."""
+"""The change of variables x = center + scale·u, and polynomials in u enclosed in floats."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.arithmetic import Terms
 from sosbundle.polynomials.exact import Exact, approximate, sign, to_exact, to_float
 from sosbundle.polynomials.polynomial import Polynomial
 
@@ -93,22 +94,45 @@ class Frame:
         return Enclosure(p.monomials, coefficients, exponent, (2 * p.degree + 2) * UNIT_ROUNDOFF)
 
     def _shift(self, p: Polynomial) -> Polynomial:
-        """p(center + x), one variable at a time by the binomial theorem."""
-        for number in np.flatnonzero([center != 0 for center in self.center]) + 1:
-            is_here = p.monomials == number
-            if not is_here.any():
-                continue
-            powers, ordinal = is_here.sum(axis=1), is_here.cumsum(axis=1)
-            rows, values = [p.monomials], [p.exact_coefficients]
-            for dropped in range(1, powers.max() + 1):
-                terms = powers >= dropped
-                factor = self.center[number - 1] ** dropped
-                ways = np.array([math.comb(n, dropped) * factor for n in range(powers.max() + 1)])
-                gone = is_here[terms] & (ordinal[terms] <= dropped)
-                rows.append(np.sort(np.where(gone, mono.INDEX(0), p.monomials[terms]), axis=1))
-                values.append(values[0][terms] * ways[powers[terms]])
-            p = Polynomial(p.variables, np.concatenate(rows), np.concatenate(values))
-        return p
+        """p(center + x), one variable at a time."""
+        present = np.unique(p.monomials).tolist() if any(self.center) else []
+        moved = [i for i in present if i and self.center[i - 1]]
+        if not moved:
+            return p
+        terms = Terms.of(p.monomials, p.values)
+        centers = Terms.of(
+            np.array(moved)[:, None], np.array([self.center[i - 1] for i in moved], dtype=object)
+        )
+        if not (terms.is_integral and centers.is_integral):
+            rows, values = p.monomials, p.exact_coefficients
+            for i in moved:
+                rows, values = _move(rows, values, i, self.center[i - 1], len(p.variables))
+            return Polynomial(p.variables, rows, values)
+        # In y = q·x, with q the centre's denominator, qᵈ·p and the centre are both integral.
+        powers = np.array([centers.denominator**k for k in range(p.degree + 1)], dtype=object)
+        rows = p.monomials
+        values = terms.numerators.astype(object) * powers[p.degree - mono.degrees(rows)]
+        for i, center in zip(moved, centers.numerators.tolist(), strict=True):
+            rows, values = _move(rows, values, i, center, len(p.variables))
+        shifted = Terms(rows, values * powers[mono.degrees(rows)], terms.denominator * powers[-1])
+        return Polynomial(p.variables, rows, shifted.values())
+
+
+def _move(
+    rows: Integers, values: Objects, number: int, center: Exact, variables: int
+) -> tuple[Integers, Objects]:
+    """The terms once x + center stands for one variable x, by the binomial theorem."""
+    is_here = rows == number
+    powers, all_rows, all_values = is_here.sum(axis=1), [rows], [values]
+    for dropped in range(1, powers.max() + 1):
+        terms, factor = powers >= dropped, center**dropped
+        ways = np.array([math.comb(n, dropped) * factor for n in range(powers.max() + 1)], object)
+        gone = is_here[terms] & (is_here[terms].cumsum(axis=1) <= dropped)
+        all_rows.append(np.sort(np.where(gone, mono.INDEX(0), rows[terms]), axis=1))
+        all_values.append(values[terms] * ways[powers[terms]])
+    rows = np.concatenate(all_rows)
+    order, starts = mono.group(rows, variables)
+    return rows[order[starts]], np.add.reduceat(np.concatenate(all_values)[order], starts)
 
 
 def _floats(values: Sequence[Exact]) -> Floats:

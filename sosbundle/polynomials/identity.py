@@ -14,8 +14,10 @@ from fractions import Fraction
 import sympy
 
 from sosbundle.errors import InputError
+from sosbundle.polynomials import arithmetic
+from sosbundle.polynomials.arithmetic import Terms
 from sosbundle.polynomials.exact import Exact, sign, to_exact
-from sosbundle.polynomials.expansion import Terms, collect, product, sum_of_squares, terms_of
+from sosbundle.polynomials.expansion import sum_of_squares
 from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
@@ -60,18 +62,20 @@ class Identity:
         equalities: Sequence[Polynomial],
     ) -> Polynomial:
         """The polynomial that the terms add up to."""
-        return collect(variables, self._terms(variables, facts, equalities))
+        zero = _terms(Polynomial.constant(variables, 0))
+        total = self._added_to(zero, len(variables), facts, equalities)
+        return Polynomial(variables, total.rows, total.values())
 
     def proves(
         self, claim: Polynomial, facts: Sequence[Polynomial], equalities: Sequence[Polynomial]
     ) -> bool:
         """Whether this is well formed, has no negative weight, and equals `claim` identically."""
-        variables, (rows, values) = claim.variables, terms_of(claim)
+        variables, negated = claim.variables, Terms.of(claim.monomials, -claim.values)
         try:
             if not self._is_well_formed(variables, len(facts), len(equalities)):
                 return False
-            parts = [(rows, -values), *self._terms(variables, facts, equalities)]
-            return not any(sign(value) for value in collect(variables, parts).values)
+            difference = self._added_to(negated, len(variables), facts, equalities)
+            return not any(map(sign, difference.numerators.tolist()))
         except InputError:  # a number that is not real, or whose sign cannot be told
             return False
 
@@ -98,25 +102,25 @@ class Identity:
             for multiple in self.multiples
         )
 
-    def _terms(
+    def _added_to(
         self,
-        variables: Sequence[sympy.Symbol],
+        start: Terms,
+        variables: int,
         facts: Sequence[Polynomial],
         equalities: Sequence[Polynomial],
-    ) -> list[Terms]:
-        by_facts = defaultdict(list)
+    ) -> Terms:
+        parts, by_facts = [start], defaultdict(list)
         for square in self.squares:
             by_facts[square.facts].append((to_exact(square.weight), square.root))
-        parts = []
         for numbers, squares in by_facts.items():
-            total = sum_of_squares(variables, squares)
+            total = sum_of_squares(squares, variables)
             for number in numbers:
-                total = total * facts[number]
-            parts.append(terms_of(total))
-        return parts + [
-            product(terms_of(multiple.factor), terms_of(equalities[multiple.equality]))
-            for multiple in self.multiples
-        ]
+                total = arithmetic.multiply(total, _terms(facts[number]), variables)
+            parts.append(total)
+        for multiple in self.multiples:
+            h = _terms(equalities[multiple.equality])
+            parts.append(arithmetic.multiply(_terms(multiple.factor), h, variables))
+        return arithmetic.add(parts, variables)
 
 
 @dataclass(frozen=True)
@@ -163,3 +167,7 @@ class RationalProof:
             [frame.substitute(fact) for fact in facts],
             [frame.substitute(equality) for equality in problem.equalities],
         )
+
+
+def _terms(p: Polynomial) -> Terms:
+    return Terms.of(p.monomials, p.values)

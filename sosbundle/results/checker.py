@@ -145,10 +145,12 @@ def _check_domain(problem: Problem, domain: Domain) -> None:
 
 def _constant_and_squares(p: Polynomial, domain: Domain) -> tuple[Exact, list[Exact]]:
     """c and the aᵢ of a polynomial that must read c + Σ aᵢuᵢ²."""
-    p = domain.frame.substitute(p)
-    rows, values = p.monomials, p.exact_coefficients
-    is_diagonal = p.degree == 2 and not rows[0].any() and (rows[:, 0] == rows[:, 1]).all()
+    in_u = domain.frame.substitute(p)
+    rows, values = in_u.monomials, in_u.exact_coefficients
+    is_diagonal = in_u.degree == 2 and not rows[0].any() and (rows[:, 0] == rows[:, 1]).all()
     _require(is_diagonal, "a ball or a sign is not a constant plus squares")
+    # `Domain` counts p's variables as bounded, even one whose coefficient is zero in disguise.
+    _require(set(p.monomials.flat) <= set(rows.flat), "a ball or a sign has an idle variable")
     return values[0], list(values[1:])
 
 
