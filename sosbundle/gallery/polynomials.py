@@ -16,6 +16,7 @@ from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.limits import quoted, require_room, require_variables
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.variables import numbered
+from sosbundle.sdp.controls import random_generator
 
 MATLAB_SEED = 5489  # with which MATLAB's `rand` starts
 
@@ -77,10 +78,7 @@ def gaussian_quartic(d: int, rng: Any = 0, homogeneous: bool = False) -> Polynom
     homogeneous : bool
         Whether to keep to the monomials of degree 4, which gives a form.
     """
-    try:
-        generator = np.random.default_rng(rng)
-    except (TypeError, ValueError):
-        raise InputError(f"rng must be a seed or a Generator, not {quoted(rng)}") from None
+    generator = random_generator(rng)
     rows = _graded_monomials(d)
     rows = rows[mono.count(d, 3) :] if homogeneous else rows
     return Polynomial(numbered(d), rows, generator.standard_normal(len(rows)))

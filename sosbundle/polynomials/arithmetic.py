@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials import monomials as mono
-from sosbundle.polynomials.exact import simplified
+from sosbundle.polynomials.exact import Exact, simplified
 
 LONGEST_DENOMINATOR = 2400  # bits; enough for a product of any two floats
 PRODUCTS_AT_ONCE = 2**22
@@ -43,7 +43,7 @@ class Terms(NamedTuple):
                 tops = [top * (common // bottom) for top, bottom in ratios]
                 small = max(map(abs, tops), default=0) < MACHINE_INTEGERS
                 return cls(rows, np.array(tops, dtype=np.int64 if small else object), common)
-        return cls(rows, values, is_integral=False)
+        return cls(rows, all_simplified(values), is_integral=False)
 
     def values(self) -> Floats | Objects:
         """The exact coefficients: as floats, if floats can hold them."""
@@ -103,6 +103,14 @@ def power(base: Terms, exponent: int, variables: int) -> Terms:
     return result
 
 
+def is_float(value: Exact) -> bool:
+    """Whether a float plainly holds this number exactly."""
+    if not isinstance(value, int | Fraction):
+        return False
+    top, bottom = value.as_integer_ratio()
+    return bottom.bit_count() == 1 and bottom < 2**1000 and abs(top) < FLOAT_INTEGERS
+
+
 def as_objects(values: Floats | Objects) -> Objects:
     if values.dtype == object:
         return np.asarray(values, dtype=object)
@@ -111,12 +119,16 @@ def as_objects(values: Floats | Objects) -> Objects:
     )
 
 
+def all_simplified(values: Floats | Objects) -> Objects:
+    return np.fromiter(map(simplified, values), object, len(values))
+
+
 def _collect(terms: Terms, variables: int) -> Terms:
     """Add up like terms, and drop those that cancel."""
     order, starts = mono.group(terms.rows, variables)
     sums = np.add.reduceat(terms.numerators[order], starts)
     if not terms.is_integral:
-        sums = np.array([simplified(value) for value in sums], dtype=object)
+        sums = all_simplified(sums)
     kept = sums.astype(bool)
     return terms._replace(rows=terms.rows[order[starts[kept]]], numerators=sums[kept])
 

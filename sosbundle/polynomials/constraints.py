@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from sosbundle.polynomials.sets import ConstraintSet
 from sosbundle.polynomials.statements import read_relations
 from sosbundle.polynomials.sympy_reader import read_sympy
 from sosbundle.polynomials.tokens import Source
-from sosbundle.polynomials.variables import Scope
+from sosbundle.polynomials.variables import Scope, is_collection
 
 _INFINITIES = (sympy.oo, -sympy.oo)
 
@@ -69,7 +69,7 @@ def _members(given: Any) -> Iterable[Any]:
         )
     if isinstance(given, set | frozenset):
         return sorted(given, key=str)  # so that the same call gives the same answer
-    if isinstance(given, Iterable) and not isinstance(given, bytes | Mapping):
+    if is_collection(given):
         return given.flat if isinstance(given, np.ndarray) else given
     raise InputError(
         f"a constraint must be a SymPy relation, a string or a named set, not {quoted(given)}"

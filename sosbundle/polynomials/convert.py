@@ -13,7 +13,7 @@ from sosbundle.errors import InputError
 from sosbundle.polynomials.exact import to_exact
 from sosbundle.polynomials.expression import Sum, Term
 from sosbundle.polynomials.limits import quoted
-from sosbundle.polynomials.parser import read_text
+from sosbundle.polynomials.parser import read_string
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.sympy_reader import read_sympy
 from sosbundle.polynomials.variables import Scope
@@ -35,7 +35,7 @@ def read_polynomial(p: Any, scope: Scope) -> Sum | Polynomial:
         scope.prefer_order(p.variables)
         return p
     if isinstance(p, str):
-        return Sum(read_text(p, scope))
+        return Sum(read_string(p, scope))
     if isinstance(p, sympy.Basic | sympy.MatrixBase):
         return Sum(read_sympy(p, scope))
     if isinstance(p, numbers.Number | Decimal) and not isinstance(p, bool):

@@ -76,7 +76,7 @@ def simplified(value: Exact) -> Exact:
     if type(value) is Fraction:
         return value
     if not isinstance(value, sympy.Expr):
-        return Fraction(value)
+        return Fraction(value) if type(value) is int else to_exact(value)
     value = value if value.is_Rational else sympy.expand(value)
     return Fraction(int(value.p), int(value.q)) if value.is_Rational else value
 
@@ -101,7 +101,7 @@ def sign(value: Exact) -> int:
 
 def to_float(value: Exact) -> float:
     """The nearest float, or an infinity."""
-    fraction = approximate(value)
+    fraction = value if type(value) is Fraction else approximate(value)
     try:
         return fraction.numerator / fraction.denominator
     except OverflowError:

@@ -23,15 +23,16 @@ from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.errors import InputError, TooLargeError
 from sosbundle.polynomials import arithmetic, constants, limits
 from sosbundle.polynomials import monomials as mono
-from sosbundle.polynomials.arithmetic import Terms
+from sosbundle.polynomials.arithmetic import Terms, is_float
 from sosbundle.polynomials.exact import Exact, simplified
 
 IRRATIONAL_COST = 1000  # of a product in SymPy, against one of machine integers
 BYTES_PER_FRACTION = 110
+MOST_ESTIMATED_DEGREE = 10**9
 
 
 class Term(NamedTuple):
-    coefficient: Exact = 1
+    coefficient: Exact = 1  # or an int; or a float, in an outermost sum
     names: tuple[str, ...] = ()  # a variable is repeated as often as its exponent says
     powers: tuple[tuple[Sum, int], ...] = ()
 
@@ -89,7 +90,8 @@ def bracket(terms: Sequence[Term]) -> Term:
     return Term(powers=((Sum(terms), 1),))
 
 
-def product(factors: Iterable[Term], coefficient: Exact = 1) -> Term:
+def product(factors: Iterable[Term]) -> Term:
+    coefficient: Exact = 1
     names: list[str] = []
     powers: list[tuple[Sum, int]] = []
     for factor, more_names, more_powers in factors:
@@ -112,8 +114,10 @@ def power(base: Term, exponent: Term) -> Term:
             f"them, but here the power is {value}"
         )
     count = int(value)
-    if base.names or count > 10**9:  # otherwise the estimate can say what memory it would take
-        limits.require_degree(count * max(len(base.names), 1))
+    # A sum's degree is left to the estimate, which also says what memory it would take.
+    least_degree = count * (len(base.names) + sum(times for _, times in base.powers))
+    if base.names or least_degree > MOST_ESTIMATED_DEGREE:
+        limits.require_degree(least_degree)
     coefficient = 1 if base.coefficient == 1 else constants.power(base.coefficient, count)
     powers = tuple((inner, count * times) for inner, times in base.powers if count)
     return Term(coefficient, base.names * count, powers)
@@ -159,7 +163,7 @@ def _inner_first(expression: Sum, seen: dict[Sum, None]) -> dict[Sum, None]:
     return seen
 
 
-def _arrays(terms: Sequence[Term], numbers: Mapping[str, int]) -> tuple[Integers, Objects]:
+def _arrays(terms: Sequence[Term], numbers: Mapping[str, int]) -> tuple[Integers, Floats | Objects]:
     degrees = [len(term.names) for term in terms]
     width = max(degrees, default=0)
     limits.require_degree(width)
@@ -167,7 +171,9 @@ def _arrays(terms: Sequence[Term], numbers: Mapping[str, int]) -> tuple[Integers
     names = itertools.chain.from_iterable(term.names for term in terms)
     rows[np.arange(width) < np.array(degrees)[:, None]] = list(map(numbers.__getitem__, names))
     rows.sort(axis=1)
-    return rows, np.fromiter((term.coefficient for term in terms), object, len(terms))
+    values = [term.coefficient for term in terms]
+    are_floats = all(type(value) is float or is_float(value) for value in values)
+    return rows, np.fromiter(values, float if are_floats else object, len(values))
 
 
 def _expand_product(term: Term, done: Mapping[Sum, Terms], numbers: Mapping[str, int]) -> Terms:

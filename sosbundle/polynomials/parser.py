@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import ParamSpec, TypeVar
+from typing import TypeVar
 
 import sympy
 
@@ -20,10 +20,9 @@ from sosbundle.polynomials import constants, expression
 from sosbundle.polynomials.expression import Term
 from sosbundle.polynomials.limits import require_nesting
 from sosbundle.polynomials.relations import Relation, compare
-from sosbundle.polynomials.tokens import BRACKETS, RELATIONS, Source, Token
+from sosbundle.polynomials.tokens import BRACKETS, RELATIONS, SIGNS, Source, Token
 from sosbundle.polynomials.variables import Scope
 
-P = ParamSpec("P")
 T = TypeVar("T")
 
 _STARTS_A_FACTOR = frozenset({"name", "number", "√", *BRACKETS})
@@ -31,7 +30,7 @@ _NOT_FINITE = frozenset({"nan", "inf", "infinity", "oo", "zoo"})
 _LONGEST_RUN_TOGETHER = 40  # letters of a name that may be a product without its signs
 
 
-def read_text(text: str, scope: Scope) -> list[Term]:
+def read_string(text: str, scope: Scope) -> list[Term]:
     """The terms of a polynomial, which may run over several lines."""
     source = Source(text, "the polynomial")
     return Parser(source, source.tokens(), scope).polynomial()
@@ -62,7 +61,7 @@ class Parser:
             if directions >= {"<", ">"}:
                 raise self._source.error(sign, "a chain must run one way; write two constraints")
             right = self._sum()
-            links.append(self._at(sign, compare, left, sign.kind, right))
+            links.append(self._source.at(sign, compare, left, sign.kind, right))
             left = right
         if not links and self._next.kind == "end":
             raise self._source.error(self._next, "a constraint needs one of <=, >= and =")
@@ -75,7 +74,7 @@ class Parser:
 
     def _sum(self) -> list[Term]:
         terms = [self._product()]
-        while self._next.kind in ("+", "-"):
+        while self._next.kind in SIGNS:
             terms.append(self._product())
         return terms
 
@@ -91,12 +90,12 @@ class Parser:
                 factors.append(self._unsigned_factor(factors, divided))
                 divided = False
             else:
-                return self._at(first, expression.product, factors)
+                return self._source.at(first, expression.product, factors)
 
     def _reciprocal(self, slash: Token, divisor: Term) -> Term:
         if not divisor.is_constant:
             raise self._source.error(slash, "division by a variable does not give a polynomial")
-        return self._at(slash, expression.power, divisor, Term(-1))
+        return self._source.at(slash, expression.power, divisor, Term(-1))
 
     def _unsigned_factor(self, before: Sequence[Term], divided: bool) -> Term:
         """A factor with no * before it, as in ``3x``, where that can mean only one thing."""
@@ -117,7 +116,7 @@ class Parser:
 
     def _factor(self) -> Term:
         negative = False
-        while (kind := self._tokens[self._position].kind) in ("+", "-"):
+        while (kind := self._tokens[self._position].kind) in SIGNS:
             negative ^= kind == "-"
             self._position += 1
         factor = self._atom()
@@ -125,7 +124,7 @@ class Parser:
         if token.kind in ("^", "raised"):
             self._position += 1
             exponent = self._inside(self._factor) if token.kind == "^" else self._number(token)
-            factor = self._at(token, expression.power, factor, exponent)
+            factor = self._source.at(token, expression.power, factor, exponent)
         return -factor if negative else factor
 
     def _atom(self) -> Term:
@@ -143,10 +142,10 @@ class Parser:
         if self._next.kind == "end":
             raise self._source.error(token, "this bracket is never closed")
         self._expect(BRACKETS[token.kind])
-        return self._at(token, expression.bracket, terms)
+        return self._source.at(token, expression.bracket, terms)
 
     def _number(self, token: Token) -> Term:
-        return Term(self._at(token, constants.decimal, token.text))
+        return Term(self._source.at(token, constants.decimal, token.text))
 
     def _name(self, token: Token) -> Term:
         name, is_called = token.text, self._tokens[self._position].kind == "("
@@ -164,7 +163,7 @@ class Parser:
         if is_called:
             return self._name_before_bracket(token)
         if name not in self._scope:
-            self._at(token, self._scope.add, sympy.Symbol(name))
+            self._source.at(token, self._scope.add, sympy.Symbol(name))
             self._scope.check_later(functools.partial(self._refuse_run_together, token))
         return self._names.setdefault(name, Term(names=(name,)))
 
@@ -207,24 +206,17 @@ class Parser:
             )
 
     def _function(self, token: Token, function: str) -> Term:
-        argument = self._inside(self._atom)
+        argument = self._inside(self._atom) if token.kind == "√" else self._atom()
         if not argument.is_constant:
             raise self._source.error(token, f"{function} of a variable is not a polynomial")
-        return Term(self._at(token, constants.apply, function, argument.coefficient))
+        return Term(self._source.at(token, constants.apply, function, argument.coefficient))
 
     def _inside(self, read: Callable[[], T]) -> T:
         self._depth += 1
-        self._at(self._next, require_nesting, self._depth)
+        self._source.at(self._next, require_nesting, self._depth)
         result = read()
         self._depth -= 1
         return result
-
-    def _at(self, token: Token, step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        """Run `step`, and place any error of its at the token."""
-        try:
-            return step(*args, **kwargs)
-        except InputError as error:
-            raise self._source.error(token, error, type(error)) from None
 
     def _expect(self, kind: str) -> None:
         if self._next.kind != kind:

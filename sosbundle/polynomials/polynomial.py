@@ -16,7 +16,7 @@ from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.errors import InputError
 from sosbundle.polynomials import arithmetic, constants, expression, tables
 from sosbundle.polynomials import monomials as mono
-from sosbundle.polynomials.arithmetic import Terms, as_objects
+from sosbundle.polynomials.arithmetic import Terms, all_simplified, as_objects
 from sosbundle.polynomials.exact import (
     Exact,
     require_float_range,
@@ -27,7 +27,7 @@ from sosbundle.polynomials.exact import (
 )
 from sosbundle.polynomials.expression import Sum
 from sosbundle.polynomials.limits import quoted
-from sosbundle.polynomials.parser import read_text
+from sosbundle.polynomials.parser import read_string
 from sosbundle.polynomials.printing import format_terms
 from sosbundle.polynomials.sympy_reader import read_sympy
 from sosbundle.polynomials.variables import Scope, Variables, as_variables, numbered
@@ -63,7 +63,7 @@ class Polynomial:
             monomials, values = total.rows, total.values()
             order = np.arange(len(values))
         if values.dtype == object:
-            values = np.fromiter(map(simplified, values), object, len(values))
+            values = all_simplified(values)
         order = order[values.astype(bool)[order]]
         rows = monomials[order].astype(mono.INDEX, copy=False)
         self.variables = tuple(variables)
@@ -83,7 +83,7 @@ class Polynomial:
         if not isinstance(text, str):
             raise InputError(f"a string was expected, not {quoted(text)}")
         scope = Scope(variables)
-        return cls.expanded(Sum(read_text(text, scope)), scope)
+        return cls.expanded(Sum(read_string(text, scope)), scope)
 
     @classmethod
     def from_sympy(cls, expr: Any, variables: Any = None) -> Polynomial:

@@ -45,9 +45,9 @@ def _number(value: Exact) -> str:
     top, bottom = fraction.as_integer_ratio()
     context = Context(prec=17)
     decimal = context.divide(top, bottom)
-    is_short = max(abs(top), bottom) < 10**15
+    is_short = max(abs(top), bottom) < 10**9
     if is_short and context.flags[Inexact]:
         return str(fraction)
     if context.flags[Inexact] and 1e-300 < abs(decimal) < 1e300:
         return repr(float(fraction))
-    return f"{decimal if is_short else decimal.normalize():g}"
+    return f"{decimal if abs(decimal) < 10**15 else decimal.normalize():g}"

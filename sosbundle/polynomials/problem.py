@@ -18,10 +18,11 @@ from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.redundancy import without_redundancy
 from sosbundle.polynomials.relations import Relation
 from sosbundle.polynomials.sets import sphere
-from sosbundle.polynomials.variables import Scope, Variables, numbered
+from sosbundle.polynomials.variables import Scope, Variables, is_collection, numbered
 
 SENSES = {sense + end: sense for sense in ("min", "max") for end in ("", "imize", "imise")}
 MOST_CONSTRAINTS_SHOWN = 4
+LONGEST_REPR = 200
 
 
 class Problem:
@@ -104,7 +105,7 @@ class Problem:
         else:
             shown = [f"{g} >= 0" for g in self.inequalities] + [f"{h} = 0" for h in self.equalities]
         text = f"{self.sense} {self.objective}" + (f" subject to {', '.join(shown)}" * bool(count))
-        if len(text) > 300:
+        if len(text) > LONGEST_REPR:
             text = (
                 f"{self.sense}, degree {self.objective.degree}, {len(self.variables):,} variables, "
                 f"{len(self.objective.values):,} terms, {count:,} constraint{'s' * (count != 1)}"
@@ -130,7 +131,7 @@ def sphere_problem(
     A constant that names no variables gets x1, or as many as the center has coordinates.
     """
     objective = as_polynomial(p, variables)
-    symbols = objective.variables or numbered(len(center) if hasattr(center, "__len__") else 1)
+    symbols = objective.variables or numbered(len(center) if is_collection(center) else 1)
     return Problem(objective, sphere(symbols, radius, center), sense, symbols)
 
 

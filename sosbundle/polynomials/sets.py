@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from sosbundle.polynomials.exact import Exact, require_float_range, sign, simpli
 from sosbundle.polynomials.expression import Sum, Term
 from sosbundle.polynomials.limits import quoted
 from sosbundle.polynomials.relations import Relation
-from sosbundle.polynomials.variables import Variables, as_variables
+from sosbundle.polynomials.variables import Variables, as_variables, is_collection
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,7 +97,7 @@ def binary(variables: Any, values: Any = (0, 1)) -> ConstraintSet:
         Such as ``(-1, 1)``.
     """
     symbols, names = _variables(variables, "binary set")
-    pair = [_number(v, "a binary value") for v in values] if _is_sequence(values) else []
+    pair = [_number(v, "a binary value") for v in values] if is_collection(values) else []
     if len(pair) != 2 or sign(pair[0] - pair[1]) == 0:
         raise InputError(f"values must be two different numbers, not {quoted(values)}")
     products = (Sum(_quadratic(name, *pair)) for name in names)
@@ -134,17 +134,12 @@ def _quadratic(name: str, a: Exact, b: Exact) -> list[Term]:
 
 def _each(values: Any, names: Sequence[str], what: str) -> list[Any]:
     """One value for each variable."""
-    if not _is_sequence(values):
+    if not is_collection(values):
         return [values.item() if isinstance(values, np.ndarray) else values] * len(names)
     values = list(values)
     if len(values) != len(names):
         raise InputError(f"{what} has {len(values)} entries for {len(names)} variables")
     return values
-
-
-def _is_sequence(values: Any) -> bool:
-    is_collection = isinstance(values, Iterable | sympy.MatrixBase) and getattr(values, "ndim", 1)
-    return bool(is_collection) and not isinstance(values, str | bytes | Mapping)
 
 
 def _is_open(side: Any, infinity: float) -> bool:

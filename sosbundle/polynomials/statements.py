@@ -7,11 +7,8 @@ from collections.abc import Iterator, Sequence
 
 from sosbundle.polynomials.parser import Parser
 from sosbundle.polynomials.relations import Relation
-from sosbundle.polynomials.tokens import BRACKETS, RELATIONS, Source, Token
+from sosbundle.polynomials.tokens import BINARY_OPERATORS, BRACKETS, RELATIONS, SIGNS, Source, Token
 from sosbundle.polynomials.variables import Scope
-
-_SIGNS = frozenset({"+", "-"})
-_BINARY = frozenset({"*", "/", "^", *RELATIONS})
 
 
 def read_relations(source: Source, tokens: Sequence[Token], scope: Scope) -> list[Relation]:
@@ -35,8 +32,7 @@ def _split(tokens: Sequence[Token], separators: set[str]) -> Iterator[list[Token
     depth = 0
     for token in tokens:
         depth += (token.kind in BRACKETS) - (token.kind in BRACKETS.values())
-        kind = token.text.lower() if token.kind == "name" and token.text.lower() == "and" else None
-        if depth <= 0 and (kind or token.kind) in separators:
+        if depth <= 0 and token.text.lower() in separators:
             yield from [piece] if piece else []
             piece = []
         elif token.kind not in ("newline", "end"):
@@ -47,8 +43,12 @@ def _split(tokens: Sequence[Token], separators: set[str]) -> Iterator[list[Token
 def _lines(tokens: Sequence[Token]) -> Iterator[list[Token]]:
     """Lines, joined where an operator at the break cannot stand alone."""
     line: list[Token] = []
-    for piece in _split(tokens, {"newline"}):
-        if line and line[-1].kind not in _SIGNS | _BINARY and piece[0].kind not in _BINARY:
+    for piece in _split(tokens, {"\n"}):
+        if (
+            line
+            and line[-1].kind not in SIGNS | BINARY_OPERATORS
+            and piece[0].kind not in BINARY_OPERATORS
+        ):
             yield line
             line = []
         line += piece
@@ -61,7 +61,9 @@ def _join_lines(source: Source, lines: Sequence[list[Token]]) -> list[list[Token
     is_complete, doubtful = False, None
     for line in lines:
         has_relation = _has_relation(line)
-        may_go_on = statements and line[0].kind in _SIGNS and statements[-1][-1].kind not in ",;"
+        may_go_on = (
+            statements and line[0].kind in SIGNS and statements[-1][-1].kind not in (",", ";")
+        )
         if may_go_on and not (is_complete and has_relation):
             statements[-1] += line
             doubtful = doubtful or (line[0] if is_complete else None)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
+
 import sympy
 
 from sosbundle.errors import InputError
 from sosbundle.polynomials import expression
+from sosbundle.polynomials.arithmetic import FLOAT_INTEGERS
 from sosbundle.polynomials.exact import to_exact
 from sosbundle.polynomials.expression import Term
 from sosbundle.polynomials.limits import quoted, require_nesting
@@ -29,8 +32,8 @@ def read_sympy(source: sympy.Basic, scope: Scope) -> list[Term]:
 class _Reader:
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
-        # By identity, since hashing is slow in SymPy. A node is kept so that its id stays its own.
-        self._seen: dict[int, tuple[Term, sympy.Expr]] = {}
+        self._seen: dict[int, Term] = {}  # by identity, since hashing is slow in SymPy
+        self._kept: list[sympy.Expr] = []  # alive, so that no other node takes their ids
 
     def terms_of_poly(self, poly: sympy.Poly) -> list[Term]:
         if poly.domain.is_FiniteField:
@@ -49,18 +52,25 @@ class _Reader:
     def _product(self, node: sympy.Expr, depth: int) -> Term:
         if not node.is_Mul:
             return self._factor(node, depth)
-        first, *rest = factors = node.args
-        if first.is_Number:
-            return expression.product([self._factor(f, depth) for f in rest], to_exact(first))
-        return expression.product([self._factor(factor, depth) for factor in factors])
+        first, *rest = node.args
+        factors = [self._seen.get(id(factor)) or self._factor(factor, depth) for factor in rest]
+        # Nothing multiplies an outermost term again, so a float can stand for its coefficient.
+        if depth == 0 and (value := _as_float(first)):
+            coefficient, names, powers = expression.product(factors)
+            if coefficient == 1:
+                return Term(value, names, powers)
+        return expression.product([self._factor(first, depth), *factors])
 
     def _factor(self, node: sympy.Expr, depth: int) -> Term:
-        if (seen := self._seen.get(id(node))) is None:
-            seen = self._seen[id(node)] = self._new_factor(node, depth), node
-        return seen[0]
+        if id(node) not in self._seen:
+            self._seen[id(node)] = self._new_factor(node, depth)
+            self._kept.append(node)
+        return self._seen[id(node)]
 
     def _new_factor(self, node: sympy.Expr, depth: int) -> Term:
         require_nesting(depth)
+        if node.is_Number:
+            return Term(to_exact(node))
         if is_variable(node):
             if not node.is_commutative or node.is_real is False:
                 raise InputError(f"the variable {node} must be a real number")
@@ -79,3 +89,16 @@ class _Reader:
         if node.free_symbols:
             raise InputError(f"{quoted(node)} is not a polynomial in its variables")
         return Term(to_exact(node))
+
+
+def _as_float(node: sympy.Expr) -> float | None:
+    """The number as a float, which is much quicker than a `Fraction`, if that is plainly exact."""
+    if node.is_Float:
+        negative, mantissa, exponent, _ = node._mpf_
+        mantissa = -int(mantissa) if negative else int(mantissa)
+    elif node.is_Rational and node.q.bit_count() == 1:
+        mantissa, exponent = node.p, 1 - node.q.bit_length()
+    else:
+        return None
+    is_exact = abs(mantissa) < FLOAT_INTEGERS and abs(exponent) < 900
+    return math.ldexp(mantissa, exponent) if is_exact else None

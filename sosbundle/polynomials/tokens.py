@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, ParamSpec, TypeVar
 
 from sosbundle.errors import InputError
 
+P = ParamSpec("P")
+T = TypeVar("T")
+
 RELATIONS = frozenset({"<=", ">=", "=", "<", ">", "!="})
+SIGNS = frozenset({"+", "-"})
+BINARY_OPERATORS = frozenset({"*", "/", "^", *RELATIONS})  # which cannot open an expression
+DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 _SPELLINGS = {
@@ -34,7 +41,7 @@ _TOKEN = re.compile(
     (?: [^\S\r\n\u2028\u2029] | [\u200b\ufeff] | \#[^\r\n]* | \\[ \t]*\r?\n )*+
     (?: (?P<name> [^\W\d{_NOT_IN_NAMES}] [^\W{_NOT_IN_NAMES}]* (?: \[ [0-9][0-9, ]* \] )? )
       | (?P<sign> {"|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))} )
-      | (?P<number> (?: [0-9]+ \.? [0-9]* | \.[0-9]+ ) (?: [eE] [-+−]? [0-9]+ )? | [½¼¾] )
+      | (?P<number> {DECIMAL} | [½¼¾] )
       | (?P<raised> ⁻? [{_RAISED}]+ )
       | (?P<newline> \r\n | [\r\n\u2028\u2029] )
       | (?P<end> \Z )
@@ -66,12 +73,21 @@ class Source:
             if kind == "sign":
                 tokens.append(Token(_SIGNS[text], text, match.start(kind)))
                 continue
-            if not text.isascii() or "[" in text:
+            if kind == "newline":
+                text = "\n"
+            elif not text.isascii() or "[" in text:
                 text = _FRACTIONS.get(text) or text.translate(_PLAIN).replace(",", ", ")
             tokens.append(Token(kind, text, match.start(kind)))
             if kind == "end":
                 break
         return tokens
+
+    def at(self, token: Token, step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Run `step`, and place any error of its at the token."""
+        try:
+            return step(*args, **kwargs)
+        except InputError as error:
+            raise self.error(token, error, type(error)) from None
 
     def error(self, token: Token, cause: object, kind: type[InputError] = InputError) -> InputError:
         """An error that gives the token's line and column, and points at it."""

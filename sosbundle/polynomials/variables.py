@@ -5,7 +5,7 @@ from __future__ import annotations
 import collections
 import functools
 import re
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any
 
 import sympy
@@ -22,7 +22,7 @@ def as_variables(variables: Any) -> Variables:
         variables = re.findall(r"(?:\[[^\]]*\]|[^\s,])+", variables)
     elif is_variable(variables):
         variables = [variables]
-    elif isinstance(variables, sympy.IndexedBase) or not _is_collection(variables):
+    elif not is_collection(variables):
         raise InputError(f"variables must be symbols or names, not {quoted(variables)}")
     symbols = tuple(map(_as_symbol, variables))
     require_variables(len(symbols))
@@ -40,6 +40,13 @@ def numbered(count: int) -> Variables:
 
 def is_variable(value: object) -> bool:
     return isinstance(value, sympy.Symbol | sympy.Indexed)
+
+
+def is_collection(value: object) -> bool:
+    """Whether this is a list, array, matrix or the like, and neither text nor a single value."""
+    if isinstance(value, str | bytes | Mapping | sympy.IndexedBase):
+        return False
+    return isinstance(value, Iterable | sympy.MatrixBase) and getattr(value, "ndim", 1) > 0
 
 
 def in_natural_order(symbols: Iterable[sympy.Symbol]) -> Variables:
@@ -111,10 +118,6 @@ class Scope:
     def numbers(self) -> dict[str, int]:
         """Each name's number, from 1."""
         return {symbol.name: number for number, symbol in enumerate(self.variables, 1)}
-
-
-def _is_collection(value: object) -> bool:
-    return isinstance(value, Iterable | sympy.MatrixBase) and getattr(value, "ndim", 1) > 0
 
 
 def _as_symbol(variable: object) -> sympy.Symbol:
