@@ -50,8 +50,8 @@ class BundleOptions:
     alpha: float | None = None
     beta: float = 0.1
     master: str = "native"
-    m_l: float = 0.001
-    m_r: float = 0.6
+    m_l: float = 0.1
+    m_r: float = 0.8
     n_min: int = 1
     alpha_min: float | None = None
     alpha_max: float | None = None
@@ -67,9 +67,9 @@ class BundleOptions:
                 require_positive(name, getattr(self, name))
         for name in ("m_l", "beta", "m_r"):
             require_positive(name, getattr(self, name))
-        if not self.m_l < self.beta < self.m_r < 1:
+        if not self.m_l <= self.beta < self.m_r < 1:
             raise InputError(
-                "The step rule needs m_l < beta < m_r < 1, "
+                "The step rule needs m_l <= beta < m_r < 1, "
                 f"not m_l={self.m_l!r}, beta={self.beta!r}, m_r={self.m_r!r}."
             )
         if (self.alpha_min or 0) > (self.alpha_max or math.inf):
@@ -98,6 +98,7 @@ class BundleOptions:
         published: dict[str, Any] = {
             "alpha": 1.0,
             "beta": 0.4,
+            "m_l": 0.001,
             "m_r": 0.7,
             "n_min": 10,
             "alpha_min": 1e-5,

@@ -71,7 +71,7 @@ class Variables:
         sides = np.array(layout.sides, dtype=int)
         self.scalars = layout.starts[:-1][sides == 1]
         self.sides = sides[sides > 1].tolist()
-        self.bars = [lower_triangle_order(layout, block) for block in np.flatnonzero(sides > 1)]
+        self.bars = [lower_triangle_order(layout, int(k)) for k in np.flatnonzero(sides > 1)]
         self.factors = np.full(layout.size, SQRT2)
         self.factors[layout.diagonal] = 1.0
         self._bar, self._row, self._column = np.full((3, layout.size), -1)

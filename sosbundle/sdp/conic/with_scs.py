@@ -35,7 +35,7 @@ def solve_with_scs(program: Program, tol: float, monitor: Monitor) -> ConicSolut
     require_memory(BYTES_PER_ENTRY * (layout.size + len(program.b)), "SCS")
     sides = np.array(layout.sides)
     scalars, blocks = layout.starts[:-1][sides == 1], np.flatnonzero(sides > 1)
-    in_cones = np.concatenate([scalars, *(lower_triangle_order(layout, k) for k in blocks)])
+    in_cones = np.concatenate([scalars, *(lower_triangle_order(layout, int(k)) for k in blocks)])
     order = np.concatenate([np.arange(form.zeros), form.zeros + in_cones])
     data = {"A": sparse.csc_matrix(form.G.tocsr()[order]), "b": form.h[order], "c": form.q}
     cone = {"z": form.zeros, "l": len(scalars), "s": sides[blocks].tolist()}
