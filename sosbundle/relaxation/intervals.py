@@ -71,6 +71,10 @@ class Intervals:
         self._cited: dict[Bound, tuple[Exact, int]] = {}
         self._propagate(sorted(sources, key=lambda source: len(source.parts)))
 
+    @property
+    def is_empty(self) -> bool:
+        return self._conflict is not None
+
     def ends(self, variable: int) -> tuple[Bound, Bound] | None:
         """The lower and the upper bound, if the variable has both."""
         lower, upper = self.bounds.get((variable, LOWER)), self.bounds.get((variable, UPPER))

@@ -1,0 +1,159 @@
+"""Write a polynomial as a sum of squares, or say why that cannot be done."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sosbundle.errors import NotSOSError
+from sosbundle.pipeline.interior import Point, Probe, Searcher
+from sosbundle.pipeline.refutation import NegativeSearch, is_separated
+from sosbundle.polynomials.convert import as_polynomial
+from sosbundle.polynomials.domain import Domain
+from sosbundle.polynomials.exact import sign
+from sosbundle.polynomials.frame import Frame
+from sosbundle.polynomials.identity import Identity, RationalProof, Square
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.problem import Problem
+from sosbundle.relaxation import rational
+from sosbundle.relaxation.ansatz import Ansatz
+from sosbundle.relaxation.framed import Framed
+from sosbundle.relaxation.ledger import identity_of
+from sosbundle.relaxation.scaling import balanced_frame, local_frame, unrepeated
+from sosbundle.relaxation.structure import split_square
+from sosbundle.results.certificate import Certificate, certify
+from sosbundle.results.exact_certificate import ExactCertificate
+from sosbundle.runtime.monitor import Monitor
+from sosbundle.runtime.threads import blas_threads
+
+NOT_SOS = "The polynomial is not a sum of squares, though no point was found where it is negative"
+NEXT_STEP = "Its product with a power of 1 + |x|² may be one, and `minimize` on a box can bound it."
+SMALL_SIDE = 20  # up to here a rational proof is cheap, and its squares are few
+
+
+def sos_decompose(p: Any, *, exact: bool = False) -> Certificate | ExactCertificate:
+    """Write a polynomial as a sum of squares.
+
+    Parameters
+    ----------
+    p
+        A SymPy expression or `Poly`, a string, or a `Polynomial`.
+    exact
+        Return the `ExactCertificate`, whose `squares` are in rational numbers.
+
+    Returns
+    -------
+    Certificate or ExactCertificate
+        A checked proof that p ≥ 0, with `bound` exactly zero.
+
+    Raises
+    ------
+    NotSOSError
+        If p is negative at the error's `point`, if it is shown not to be a sum of squares, or if
+        neither a decomposition nor an obstacle could be proved. The message says which.
+
+    Examples
+    --------
+    >>> sos_decompose("x^2 - 2*x*y + y^2", exact=True).squares
+    [(1, x - y, 1)]
+    """
+    p = as_polynomial(p)
+    certificate = _Decomposition(p, exact).find()
+    return certificate.exact() if exact else certificate
+
+
+class _Decomposition:
+    def __init__(self, p: Polynomial, exact: bool) -> None:
+        self.p, self.problem, self.exact = p, Problem.from_polynomials(p), exact
+        self.searcher = Searcher(Monitor())
+        self.negatives = NegativeSearch(self.problem, self.searcher.monitor)
+
+    def find(self) -> Certificate:
+        if certificate := self._by_factors():
+            return certificate
+        if self.p.degree % 2 or self.p.degree == 0:
+            self._refuse_if_negative()
+        ansatz = Ansatz.sum_of_squares(self.p)
+        if ansatz.obstruction is not None:
+            self._refuse_if_negative()
+            term = ansatz.obstruction * sign(ansatz.obstruction.values[-1])
+            raise NotSOSError(
+                f"{NOT_SOS}: no squares within its Newton polytope give the coefficient of "
+                f"{term}. {NEXT_STEP}"
+            )
+        with blas_threads(len(ansatz.blocks[0].roots)):
+            for probe in self._probes(ansatz):
+                if not probe.point.is_interior:
+                    self._refuse_if_negative(probe)
+                    if probe.is_refused and is_separated(probe):
+                        raise NotSOSError(
+                            f"{NOT_SOS}: a linear functional, checked exactly, is negative on it "
+                            f"and nonnegative on every square that could be used. {NEXT_STEP}"
+                        )
+                if certificate := self._certificate(self.searcher.reduce(probe).point):
+                    return certificate
+        raise NotSOSError(
+            "Could not decide whether the polynomial is a sum of squares: it is on or very near "
+            "the boundary of them, and no exact decomposition was found. If its coefficients were "
+            "rounded, give them as fractions; `minimize` proves a bound just below zero."
+        )
+
+    def _probes(self, ansatz: Ansatz) -> Iterator[Probe]:
+        for frame in unrepeated(self._frames()):
+            probe = self.searcher.probe(Framed(ansatz, Domain(frame)), 0.0)
+            if self.searcher.monitor.stopped:
+                raise KeyboardInterrupt  # the solver caught it, and there is no result to return
+            yield probe
+
+    def _frames(self) -> Iterator[Frame]:
+        count = len(self.p.variables)
+        yield balanced_frame([self.p], (Fraction(0),) * count)
+        yield Frame.identity(count)
+        if (lowest := self.negatives.lowest) is not None:
+            nearby = local_frame(
+                self.p, lowest, 64 * (abs(self.p(lowest)) + 1), np.full(count, np.inf)
+            )
+            yield from (nearby, balanced_frame([self.p], nearby.center))
+
+    def _by_factors(self) -> Certificate | None:
+        """Take out a square factor, whose zeros would make every Gram matrix singular."""
+        one = Polynomial.constant(self.p.variables, 1)
+        can_factor = self.p.degree > 0 and rational.is_rational(self.p)
+        root, rest = split_square(self.p) if can_factor else (one, self.p)
+        if rest.degree == 0:
+            weight = rest.exact_value([Fraction(0)] * len(rest.variables))
+            identity = identity_of([Square(weight, root)])
+        elif root.degree > 0 and (inner := _identity_or_none(rest)):
+            identity = inner.times(Square(Fraction(1), root), ())
+        else:
+            return None
+        return certify(self.problem, RationalProof((), Fraction(0), identity))
+
+    def _certificate(self, point: Point) -> Certificate | None:
+        if not point.is_interior:
+            return None
+        builders = [point.gram_proof, point.rational_proof]
+        if self.exact or point.framed.spans[0].side <= SMALL_SIDE:
+            builders.reverse()
+        certificates = (certify(self.problem, proof) for build in builders if (proof := build()))
+        return next((c for c in certificates if c and c.bound == 0), None)
+
+    def _refuse_if_negative(self, probe: Probe | None = None) -> None:
+        if (point := self.negatives.find(probe)) is not None:
+            where = ", ".join(f"{v} = {x!r}" for v, x in zip(self.p.variables, point, strict=True))
+            raise NotSOSError(
+                f"The polynomial is negative at {where or 'every point'}, so it is not a sum of "
+                "squares.",
+                point,
+            )
+
+
+def _identity_or_none(p: Polynomial) -> Identity | None:
+    try:
+        proof = _Decomposition(p, exact=True).find().proof
+    except NotSOSError:  # with the square factor it may still be one
+        return None
+    return proof.identity if isinstance(proof, RationalProof) else None

@@ -1,0 +1,129 @@
+"""Bounds for the variables that propagation leaves open.
+
+Linear programs and direct derivations come first. Then each missing bound is the optimum of a small
+relaxation, whose rational proof becomes a lemma.
+"""
+
+from __future__ import annotations
+
+import itertools
+from fractions import Fraction
+
+import numpy as np
+
+from sosbundle.pipeline.interior import Searcher, side_monitor
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.domain import Domain
+from sosbundle.polynomials.problem import Problem
+from sosbundle.relaxation.ansatz import Ansatz
+from sosbundle.relaxation.bases import half_degree
+from sosbundle.relaxation.framed import Framed
+from sosbundle.relaxation.implied_bounds import find_domain, separable_sources
+from sosbundle.relaxation.intervals import LOWER, UPPER, Intervals
+from sosbundle.relaxation.ledger import Ledger, Premise
+from sosbundle.relaxation.polyhedron import Polyhedron
+from sosbundle.relaxation.products import enter_products
+from sosbundle.relaxation.scaling import balanced_frame
+from sosbundle.relaxation.separable import Separable, power_of_two
+from sosbundle.relaxation.weakening import isolate, round_ellipsoid
+from sosbundle.runtime.monitor import Monitor
+from sosbundle.sdp.conic import Outcome
+
+LARGEST_SIDE = 30  # of a Gram block in the search for one bound
+MOST_FAILURES = 8  # of the linear programs, after which the set is left as unbounded
+MOST_ITERATIONS = 5000  # of the solver, over the whole search
+MARGINS = (2.0**-7, 1.0)  # below the estimate of a bound, in units of the variable's scale
+
+
+def establish_domain(problem: Problem, monitor: Monitor) -> tuple[Domain, tuple[int, ...]]:
+    """`find_domain`, with further lemmas where they bound more variables."""
+    found = find_domain(problem)
+    if not (problem.inequalities or problem.equalities) or found[0].is_bounded(problem):
+        return found
+    ledger = Ledger(problem)
+    with side_monitor(monitor, MOST_ITERATIONS) as own, own.stoppable():
+        _bound_by_linear_programs(ledger, own)
+        _weaken(ledger, own)
+        _bound_by_relaxations(ledger, Searcher(own))
+    domain, localizers = find_domain(problem, ledger.lemmas)
+    is_better = domain.is_bounded(problem) or len(domain.balls) > len(found[0].balls)
+    return (domain, localizers) if is_better else found
+
+
+def _intervals(ledger: Ledger) -> Intervals:
+    return Intervals(ledger, separable_sources(ledger))
+
+
+def _weaken(ledger: Ledger, monitor: Monitor) -> None:
+    """Take one consequence from each constraint, once enough is known of its variables."""
+    waiting: list[Premise] = [p for p in ledger.premises() if not Separable.read(p)]
+    while waiting:
+        monitor.check_time()
+        intervals = _intervals(ledger)
+        left = [p for p in waiting if not (round_ellipsoid(intervals, p) or isolate(intervals, p))]
+        if len(left) == len(waiting):
+            return
+        waiting = left
+
+
+def _missing(ledger: Ledger) -> list[tuple[int, int]]:
+    """The variables and sides that propagation leaves open; none if it finds a conflict."""
+    intervals = _intervals(ledger)
+    sides = itertools.product(range(1, len(ledger.problem.variables) + 1), (LOWER, UPPER))
+    return [] if intervals.is_empty else [key for key in sides if key not in intervals.bounds]
+
+
+def _bound_by_linear_programs(ledger: Ledger, monitor: Monitor) -> None:
+    polyhedron = Polyhedron(ledger)
+    if all(np.count_nonzero(row[1:]) == 1 for row in polyhedron.rows):
+        return
+    failures = 0
+    for variable, side in _missing(ledger):
+        monitor.check_time()
+        failures += not polyhedron.prove_bound(variable, side)
+        if failures > MOST_FAILURES:
+            return
+
+
+def _bound_by_relaxations(ledger: Ledger, searcher: Searcher) -> None:
+    """Prove the missing bounds one by one, and give up at the first that has no proof."""
+    problem = ledger.problem
+    constraints = (*problem.inequalities, *problem.equalities)
+    used = {int(i) for constraint in constraints for i in constraint.monomials.flat} - {0}
+    degree, missing = max(p.degree for p in constraints), _missing(ledger)
+    if degree <= 1 or len(used) < len(problem.variables) or not missing:
+        return
+    lowest = half_degree(degree)
+    facts = [*range(len(problem.inequalities)), *enter_products(ledger, 2 * lowest)]
+    for order in (lowest, lowest + 1):
+        if mono.count(len(problem.variables), order) > LARGEST_SIDE:
+            return
+        while missing and _prove_bound(ledger, *missing[0], order, facts, searcher):
+            missing.pop(0)
+        missing = _missing(ledger)
+
+
+def _prove_bound(
+    ledger: Ledger, variable: int, side: int, order: int, facts: list[int], searcher: Searcher
+) -> bool:
+    """Enter side·x ≥ level as a lemma, for a level a little below the relaxation's value."""
+    problem, target = ledger.problem, ledger.univariate(variable, 0, side)
+    origin = (Fraction(0),) * len(problem.variables)
+    frame = balanced_frame([*problem.inequalities, *problem.equalities], origin)
+    domain = Domain(frame, tuple(ledger.lemmas))
+    ansatz = Ansatz.putinar(target, problem, domain, facts, order)
+    if ansatz.obstruction is not None:
+        return False
+    framed = Framed(ansatz, domain)
+    solution = searcher.solve(framed.assembly.program)
+    if solution.outcome not in (Outcome.SOLVED, Outcome.INACCURATE):
+        return False
+    value = float(solution.free[0])
+    for margin in MARGINS:
+        step = margin * max(1.0, float(power_of_two(Fraction(value))) / 2**10)
+        level = step * float(np.floor(value / step - 0.5))
+        point = searcher.reduce(searcher.probe(framed, level)).point
+        if point.is_interior and (proof := point.rational_proof()):
+            ledger.prove(target - proof.level, [*proof.identity.squares, *proof.identity.multiples])
+            return True
+    return False
