@@ -24,7 +24,7 @@ def plant(
     """A problem and a proof of its optimum, which is LEVEL·size (negated in a maximisation).
 
     The optimum is attained at u = (1, 0, ...), or at (1, 1, ...) where there are signs. `lowered`
-    moves that much of every eigenvalue into the shift, like an early stop. A "free" problem has no
+    takes that much off every eigenvalue, as an early stop would. A "free" problem has no
     constraints, and its minimum lies somewhat above the level.
     """
     rng = np.random.default_rng(seed)
@@ -70,7 +70,6 @@ def plant(
     else:
         shift = lowered + 3 * cholesky_margin(gram.diagonal())
         gram -= lowered * np.eye(len(gram))
-        level += lowered * 2**order  # |v|² = (1 + |u|²)^order
     multipliers = tuple(Multiplier(0, rows, unit * values) for rows, values in psis)
     return problem, GramProof(domain, level, shift, tuple(blocks), multipliers)
 

@@ -27,7 +27,7 @@ def sum_of_squares(squares: Iterable[Weighted], variables: int) -> Terms:
     long: list[Weighted] = []
     by_shape = defaultdict(list)
     for weight, root in squares:
-        if len(root.values) >= LONG_ROOT and isinstance(weight, Fraction) and _is_rational(root):
+        if len(root.values) >= LONG_ROOT and isinstance(weight, Fraction) and is_rational(root):
             long.append((weight, root))
         else:
             by_shape[root.monomials.shape].append((weight, root))
@@ -55,10 +55,10 @@ def common_basis(roots: Sequence[Polynomial], variables: int) -> tuple[Integers,
     positions = np.empty(len(rows), dtype=np.intp)
     positions[order] = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
     ends = np.cumsum([len(root.values) for root in roots], dtype=np.intp)
-    return rows[order[starts]], np.split(positions, ends)[:-1]
+    return rows[order[starts]], list(np.split(positions, ends)[:-1])
 
 
-def _is_rational(p: Polynomial) -> bool:
+def is_rational(p: Polynomial) -> bool:
     return p.values.dtype != object or all(isinstance(value, Fraction) for value in p.values)
 
 

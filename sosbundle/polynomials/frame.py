@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+import sympy
 
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.arithmetic import Terms
 from sosbundle.polynomials.exact import Exact, approximate, sign, to_exact, to_float
+from sosbundle.polynomials.limits import require_room
 from sosbundle.polynomials.polynomial import Polynomial
 
 UNIT_ROUNDOFF = 2.0**-53
@@ -58,8 +60,8 @@ class Frame:
         return len(self.center) == len(self.scale) == variables and all(map(sign, set(self.scale)))
 
     def inverse(self) -> Frame:
-        center = tuple(-c / s for c, s in zip(self.center, self.scale, strict=True))
-        return Frame(center, tuple(1 / s for s in self.scale))
+        scale = tuple(map(reciprocal, self.scale))
+        return Frame(tuple(-c * s for c, s in zip(self.center, scale, strict=True)), scale)
 
     def to_x(self, u: Floats) -> Floats:
         return _floats(self.center) + _floats(self.scale) * u
@@ -99,6 +101,7 @@ class Frame:
         moved = [i for i in present if i and self.center[i - 1]]
         if not moved:
             return p
+        require_room(_longest_expansion(p.monomials, moved), p.degree, bytes_per_value=100)
         terms = Terms.of(p.monomials, p.values)
         centers = Terms.of(
             np.array(moved)[:, None], np.array([self.center[i - 1] for i in moved], dtype=object)
@@ -116,6 +119,20 @@ class Frame:
             rows, values = _move(rows, values, i, center, len(p.variables))
         shifted = Terms(rows, values * powers[mono.degrees(rows)], terms.denominator * powers[-1])
         return Polynomial(p.variables, rows, shifted.values())
+
+
+def reciprocal(value: Exact) -> Exact:
+    """1/value, with no root in its denominator if possible: `expand` does not cancel those."""
+    return 1 / value if isinstance(value, Fraction) else to_exact(sympy.radsimp(1 / value))
+
+
+def _longest_expansion(rows: Integers, moved: Sequence[int]) -> int:
+    """About the most terms into which a shift turns one monomial: Π(power + 1)."""
+    logs, run = np.zeros(len(rows)), np.ones(len(rows))
+    for column, is_moved in enumerate(np.isin(rows, moved).T):
+        run = np.where(rows[:, column] == rows[:, column - 1], run + 1, 1) if column else run
+        logs += is_moved * np.log2(1 + 1 / run)
+    return 2 ** int(logs.max())
 
 
 def _move(
@@ -144,11 +161,10 @@ def _split(values: Floats | Objects) -> tuple[Floats, Integers]:
     if values.dtype != object:
         mantissas, exponents = np.frexp(np.asarray(values, dtype=float))
         return mantissas, exponents.astype(np.int64)
-    mantissas, exponents = np.empty(len(values)), np.empty(len(values), dtype=np.int64)
-    for index, value in enumerate(values):
+    quotients, roughs = [], []
+    for value in values.tolist():
         top, bottom = approximate(value).as_integer_ratio()
-        rough = top.bit_length() - bottom.bit_length()
-        quotient = (top << max(-rough, 0)) / (bottom << max(rough, 0))
-        mantissas[index], carried = math.frexp(quotient)
-        exponents[index] = rough + carried
-    return mantissas, exponents
+        roughs.append(rough := top.bit_length() - bottom.bit_length())
+        quotients.append(top / (bottom << rough) if rough > 0 else (top << -rough) / bottom)
+    mantissas, carried = np.frexp(np.array(quotients, dtype=float))
+    return mantissas, np.array(roughs, dtype=np.int64) + carried

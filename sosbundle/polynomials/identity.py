@@ -13,11 +13,12 @@ from fractions import Fraction
 
 import sympy
 
-from sosbundle.errors import InputError
+from sosbundle.errors import InputError, TooLargeError
 from sosbundle.polynomials import arithmetic
 from sosbundle.polynomials.arithmetic import Terms
 from sosbundle.polynomials.exact import Exact, sign, to_exact
 from sosbundle.polynomials.expansion import sum_of_squares
+from sosbundle.polynomials.expression import require_product
 from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
@@ -76,6 +77,8 @@ class Identity:
                 return False
             difference = self._added_to(negated, len(variables), facts, equalities)
             return not any(map(sign, difference.numerators.tolist()))
+        except TooLargeError:
+            raise
         except InputError:  # a number that is not real, or whose sign cannot be told
             return False
 
@@ -115,6 +118,7 @@ class Identity:
         for numbers, squares in by_facts.items():
             total = sum_of_squares(squares, variables)
             for number in numbers:
+                require_product(total.rows.shape, facts[number].monomials.shape, variables)
                 total = arithmetic.multiply(total, _terms(facts[number]), variables)
             parts.append(total)
         for multiple in self.multiples:

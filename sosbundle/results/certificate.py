@@ -48,7 +48,7 @@ class Certificate:
     proof: GramProof | RationalProof
 
     def verify(self) -> bool:
-        """Whether the proof shows at least `bound`, checked anew from the certificate's own data."""
+        """Whether the proof shows at least `bound`, checked anew from this object's data."""
         return self._proved() is not None
 
     def exact(self) -> ExactCertificate:

@@ -24,7 +24,7 @@ from fractions import Fraction
 import numpy as np
 
 from sosbundle.arrays import Floats, Integers
-from sosbundle.errors import InputError
+from sosbundle.errors import InputError, TooLargeError
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.exact import Exact, sign
@@ -59,6 +59,8 @@ def proved_bound(f: Polynomial, problem: Problem, proof: GramProof) -> Fraction 
             _check_domain(problem, proof.domain)
             enclosed = proof.domain.frame.enclose(f)
             loss = _loss(problem, proof, residual_of(enclosed, problem, proof))
+    except TooLargeError:  # the proof was not checked, which is not to say that it fails
+        raise
     except (_Refusal, InputError) as reason:
         logger.debug("the proof is refused: %s", reason)
         return None
@@ -157,7 +159,8 @@ def _constant_and_squares(p: Polynomial, domain: Domain) -> tuple[Exact, list[Ex
 def _loss(problem: Problem, proof: GramProof, residual: Residual) -> Fraction:
     """How far f can fall below the level."""
     bounds, covered = residual.upper_bounds(), residual.cover > 0
-    folded = bounds[covered] / np.sqrt(residual.cover[covered])
+    folded = np.sqrt(residual.cover)
+    np.divide(bounds, folded, out=folded, where=covered)
     norm = SAFETY * math.sqrt(np.square(folded, out=folded).sum()) + NORM_UNDERFLOW
     bounds[covered] = 0
     outside = SAFETY * float(bounds.sum())

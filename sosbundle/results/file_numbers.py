@@ -28,13 +28,13 @@ T = TypeVar("T")
 LONGEST_LIST = 2000  # a longer array is packed
 LONGEST_DECIMAL = 2000  # bits; Python may refuse to convert an integer of over 640 digits
 LONGEST_NUMBER = 200_000  # characters
-HIGHEST_DEGREE = 100_000
+HIGHEST_DEGREE = 2000
 RATIONAL = re.compile(r"(-?)(0x[0-9a-f]+|[0-9]+)(?:/(0x[0-9a-f]+|[0-9]+))?")
 
 CONSTANTS = ("pi", "E", "EulerGamma", "Catalan", "GoldenRatio")
 GROWING = ("exp", "sinh", "cosh", "gamma")
-FUNCTIONS = (*GROWING, "log", "Abs", "erf", "sin", "cos", "tan", "cot", "sec", "csc", "tanh")
-FUNCTIONS += ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+CIRCULAR = ("sin", "cos", "tan", "cot", "sec", "csc", "asin", "acos", "atan")
+FUNCTIONS = (*GROWING, *CIRCULAR, "log", "Abs", "erf", "tanh", "asinh", "acosh", "atanh")
 ARITIES = {"Pow": 2} | dict.fromkeys(CONSTANTS, 0) | dict.fromkeys(FUNCTIONS, 1)
 # SymPy multiplies a constant out as it is built, so a short one could take all the memory.
 DEEPEST, MOST_TERMS, MOST_BITS, LARGEST_EXPONENT = 16, 10_000, 10_000, 1000
@@ -100,7 +100,9 @@ def read_floats(data: Json) -> Floats:
 
 
 def write_coefficients(values: Floats | Objects) -> Json:
-    return [write_exact(v) for v in values] if values.dtype == object else write_floats(values)
+    if values.dtype == object:
+        return [write_exact(value) for value in values]
+    return write_floats(np.asarray(values, dtype=float))
 
 
 def read_coefficients(data: Json) -> Floats | Objects:

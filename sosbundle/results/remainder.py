@@ -1,6 +1,6 @@
 """Writing a nearly diagonal polynomial as a sum of squares, exactly.
 
-A term r·a·b, for monomials a and b, is |r|/2·(a ± b)² less |r|/2·(a² + b²). That leaves a *diagonal*
+For monomials a and b, r·a·b is |r|/2·(a ± b)² less |r|/2·(a² + b²). That leaves a *diagonal*
 Σ d·a², whose positive terms are squares already. A negative one is moved down a degree by a *cap*,
 an exact proof of ρ − Σ uᵢ² ≥ 0:
 
@@ -20,13 +20,12 @@ from fractions import Fraction
 from typing import TypeAlias
 
 import numpy as np
-import sympy
 
 from sosbundle.arrays import Integers
 from sosbundle.errors import InputError
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.exact import Exact, approximate, sign, simplified
-from sosbundle.polynomials.frame import Frame
+from sosbundle.polynomials.frame import Frame, reciprocal
 from sosbundle.polynomials.identity import Identity, Multiple, Square
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
@@ -42,7 +41,7 @@ NO_ROOM = "the proof has too little room to be made exact; add bounds on the var
 
 
 class Remainder:
-    """The exact decomposition of what a proof's squares leave over, in the coordinates of a frame."""
+    """The exact decomposition of what a proof's squares leave over, in a frame's coordinates."""
 
     def __init__(self, problem: Problem, proof: GramProof, frame: Frame) -> None:
         domain = proof.domain
@@ -86,7 +85,7 @@ class Remainder:
         multiples = []
         for variable, number in self._signs.items():
             h = self._equalities[number]
-            inverse = simplified(sympy.radsimp(1 / h.exact_coefficients[-1]))
+            inverse = reciprocal(h.exact_coefficients[-1])
             lower = Polynomial(p.variables, h.monomials[:-1], h.values[:-1])
             while (divisible := (p.monomials == variable).sum(axis=1) >= 2).any():
                 rows = p.monomials[divisible]
@@ -158,7 +157,7 @@ class Remainder:
         return self._cap([ball], (), [variable])
 
     def _cap(self, balls: Collection[int], signs: Sequence[int], variables: Collection[int]) -> Cap:
-        """The cap of some variables, from the sum of these balls and signs, each divided by its c."""
+        """The cap of some variables, from these balls and signs, each divided by its c."""
         one = self._polynomial({(): 1})
         claim = self._polynomial({(variable, variable): -1 for variable in variables})
         for slack in SLACKS:

@@ -16,8 +16,10 @@ from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.frame import SMALLEST_NORMAL, UNIT_ROUNDOFF, Enclosure
 from sosbundle.results.cholesky import SAFETY
 from sosbundle.results.gram_proof import GramProof
+from sosbundle.runtime.memory import require_memory
 
 CHUNK = 2**15  # terms handled at a time, so that the work stays in the cache
+BYTES_PER_SLOT = 50  # four arrays here, and two in the checker
 ONE = np.zeros((1, 0), dtype=mono.INDEX)
 
 
@@ -49,10 +51,12 @@ class Residual:
         self._seen: dict[bytes, int] | None = None
         if size > 4 * terms + CHUNK:
             self._seen, size = {bytes(self._width * ONE.itemsize): 0}, terms + 1
+        require_memory(BYTES_PER_SLOT * size, "checking the proof")
         self.values, self.cover, self._sizes, self._counts = np.zeros((4, size))
 
         self._add_product(ONE, np.ones(1), f)
-        self._add(np.zeros(1, dtype=np.intp), np.array([-float(proof.level)]))
+        if proof.level != 0:
+            self._add(np.zeros(1, dtype=np.intp), np.array([-float(proof.level)]))
         for block in proof.blocks:
             for i, j in triangle(len(block.basis)):
                 left, right = block.basis.take(i, axis=0), block.basis.take(j, axis=0)
@@ -84,10 +88,12 @@ class Residual:
 
     def upper_bounds(self) -> Floats:
         """At least |r_α|, up to the rounding of one addition. It is 0 where no term fell."""
-        bounds = (self._counts + 3) * (SAFETY * UNIT_ROUNDOFF) + SAFETY * self._error
-        bounds *= self._sizes
-        bounds += self._counts * (8 * SMALLEST_NORMAL)
-        return bounds + np.abs(self.values)
+        bounds = np.abs(self.values)
+        for start in range(0, len(bounds), CHUNK):
+            counts, sizes = self._counts[start : start + CHUNK], self._sizes[start : start + CHUNK]
+            rounding = SAFETY * ((counts + 3) * UNIT_ROUNDOFF + self._error) * sizes
+            bounds[start : start + CHUNK] += rounding + counts * (8 * SMALLEST_NORMAL)
+        return bounds
 
     def _add(self, slots: Integers, values: Floats, sizes: Floats | None = None) -> None:
         np.add.at(self.values, slots, values)

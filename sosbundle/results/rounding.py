@@ -1,7 +1,7 @@
 """From a floating-point proof to an exact one.
 
 Each Gram block, with its share of the residual folded in, is shifted to the edge of the
-semidefinite cone and factorised. The rows of the factor, as the dyadic numbers that they are, become
+semidefinite cone and factorised. The rows of the factor, which are dyadic numbers, become
 the squares. What is then left of f − level is rounding error plus a multiple of |v|², and
 `Remainder` writes it as further squares.
 """
