@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from sosbundle.sdp.face import Face
 from sosbundle.sdp.layout import Layout
 from sosbundle.sdp.spectrum import Eigensolver
 
-MOST_MOMENT_VECTORS = 300
+MOST_MOMENT_VECTORS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,13 +81,14 @@ class Attempt:
             )
             certificate = certify_point(self.relaxation, self.affine, X, best.lowest)
         self.bounds.offer(certificate, best.solver)
-        self._proved = best
+        # An estimate that the proof did not bear out must not keep better iterates away.
+        self.best = self._proved = replace(best, bound=min(best.bound, self.bounds.lower))
 
     def moments_of(self, W: Floats) -> Moments:
         """The main blocks of a positive semidefinite dual estimate, as a moment matrix."""
         layout = Layout(len(term.basis) for term in self.relaxation.main_terms)
         pairs = Eigensolver(layout).lowest(-W[: layout.size], MOST_MOMENT_VECTORS)
-        basis, weights = self.relaxation.main_basis
+        basis, weights = self.relaxation.main.basis, self.relaxation.main.weights
         starts, columns = np.cumsum([0, *layout.sides]), [np.zeros((len(basis), 0))]
         for block, values in pairs.block_values.items():
             kept = values < 1e-10 * min(pairs.values[0], 0)
@@ -100,12 +101,12 @@ class Attempt:
         )
 
     def moments_of_minimizers(self) -> Moments:
-        scaled, basis = self.relaxation.scaled, self.relaxation.main_basis[0]
+        scaled, basis = self.relaxation.scaled, self.relaxation.main.basis
         return Moments.of_points(
             self.bounds.search.points, basis, scaled.domain.frame, scaled.signs
         )
 
-    def search_from(self, moments: Moments) -> bool:
-        """Restart local search where the moments point. True if the minimisers changed."""
+    def search_from(self, *guides: Moments) -> None:
+        """Restart local search where some moments point."""
         with self.monitor.phase("local search"):
-            return self.bounds.search.improve(moments.suggestions(self.rng))
+            self.bounds.search.improve(np.vstack([m.suggestions(self.rng) for m in guides]))

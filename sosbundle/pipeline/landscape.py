@@ -15,6 +15,7 @@ from sosbundle.polynomials.problem import Problem
 FEASIBILITY = 1e-9  # the violation allowed, as a share of the constraint's terms in the frame
 NEARLY_ACTIVE = 1e-7
 FLAT = 1e-7  # curvature below this share of the Hessian's counts as none
+ROUGHLY = 2e-3  # how well a flat minimum is located: a root of the rounding error
 MOST_NEWTON_STEPS = 100
 FAR = 1e9  # a search that gets this far has run away
 
@@ -71,7 +72,18 @@ class Landscape:
         return point if self.is_feasible(point) else None
 
     def polish(self, start: Floats) -> LocalMinimum | None:
-        """Newton's method on the active constraints, to rounding level. None if infeasible."""
+        """A local minimum near the start, to rounding level. None if nothing near is feasible."""
+        found = self._newton(start)
+        if found is None or not found.flat_directions.size:
+            return found
+        # A flat minimum, like that of x⁴, is only located roughly, and is most often at a zero.
+        is_tiny = (found.point != 0) & (np.abs(found.point) < ROUGHLY)
+        tidy = self._newton(np.where(is_tiny, 0.0, found.point)) if is_tiny.any() else None
+        is_as_good = tidy is not None and tidy.value <= found.value + 1e-15 * (1 + abs(found.value))
+        return tidy if is_as_good else found
+
+    def _newton(self, start: Floats) -> LocalMinimum | None:
+        """Newton's method on the active constraints."""
         nearly_active = self.is_equality | (self.constraints.values(start) < NEARLY_ACTIVE)
         point = self.restore(start, nearly_active)
         if point is None and (point := self.restore(start, self.is_equality)) is None:

@@ -11,7 +11,7 @@ from sosbundle.pipeline.descent import (
     projected_gradient,
     sequential_quadratic,
 )
-from sosbundle.pipeline.landscape import Landscape, LocalMinimum
+from sosbundle.pipeline.landscape import ROUGHLY, Landscape, LocalMinimum
 from sosbundle.relaxation.scaled import ScaledProblem
 from sosbundle.runtime.monitor import Monitor
 
@@ -29,7 +29,9 @@ class LocalSearch:
     Attributes
     ----------
     minimizers
-        The distinct feasible points with the best value so far, best first.
+        The feasible points with the best value so far, best first, without their mirror images.
+    points
+        The same with their images under the problem's changes of sign.
     ends
         Where the last batch of searches ended, feasible or not.
     """
@@ -44,35 +46,29 @@ class LocalSearch:
         in_balls = [i for ball in scaled.domain.balls for i in facts[ball].monomials.flat]
         self._box = np.isin(np.arange(scaled.variables) + 1, in_balls)
         self.minimizers: list[LocalMinimum] = []
-        self.ends = np.zeros((0, scaled.variables))
+        self.points = self.ends = np.zeros((0, scaled.variables))
+        self._orbits: list[tuple[LocalMinimum, Floats]] = []
 
     @property
     def value(self) -> float:
         return self.minimizers[0].value if self.minimizers else np.inf
 
-    @property
-    def points(self) -> Floats:
-        points = [minimum.point for minimum in self.minimizers]
-        return np.array(points).reshape(len(points), self.scaled.variables)
-
-    def explore(self) -> bool:
-        """Search from random starts. True if the minimisers changed."""
+    def explore(self) -> None:
+        """Search from random starts."""
         count = BATCHED_STARTS if self._region else SINGLE_STARTS
         starts = self._rng.uniform(-1, 1, (count, self.scaled.variables))
         unbounded = ~self._box & self.landscape.movable
         starts[:, unbounded] *= np.geomspace(0.5, 30, count)[:, None]
-        return self.improve(starts)
+        self.improve(starts)
 
-    def improve(self, starts: Floats) -> bool:
-        """Search from these starts. True if the minimisers changed."""
+    def improve(self, starts: Floats) -> None:
+        """Search from these starts."""
         starts = starts[np.isfinite(starts).all(axis=1)]
         if len(starts) == 0:
-            return False
+            return
         with self._monitor.phase("local search"), np.errstate(all="ignore"):
-            before = self.value, len(self.minimizers)
             self.ends = np.nan_to_num(self._descend(starts.T).T)
             self._polish_the_best(self.ends)
-        return self.value < before[0] - TIE or len(self.minimizers) > before[1]
 
     def has_continuum(self) -> bool:
         """Whether a step along a flat direction of some minimiser leads to another one."""
@@ -123,15 +119,19 @@ class LocalSearch:
         tie = TIE * max(1.0, abs(found.value))
         if found.value > self.value + tie:
             return
-        kept = [minimum for minimum in self.minimizers if minimum.value <= found.value + tie]
-        # A flat minimum is located only to a root of the rounding error.
-        reach = 2e-3 if found.flat_directions.size else 1e-8
-        if kept and _is_near(found.point, np.array([minimum.point for minimum in kept]), reach):
-            return
-        for signs in self.scaled.symmetry.images(found.point, reach, MOST_MINIMIZERS):
-            flat = signs[:, None] * found.flat_directions
-            kept.append(LocalMinimum(signs * found.point, found.value, flat))
-        self.minimizers = sorted(kept, key=lambda minimum: minimum.value)[:MOST_MINIMIZERS]
+        self._orbits = [orbit for orbit in self._orbits if orbit[0].value <= found.value + tie]
+        self._gather()
+        reach = ROUGHLY if found.flat_directions.size else 1e-8
+        if len(self._orbits) < MOST_MINIMIZERS and not _is_near(found.point, self.points, reach):
+            signs = self.scaled.symmetry.images(found.point, reach, MOST_MINIMIZERS)
+            self._orbits.append((found, signs * found.point))
+            self._orbits.sort(key=lambda orbit: orbit[0].value)
+            self._gather()
+
+    def _gather(self) -> None:
+        self.minimizers = [minimum for minimum, _ in self._orbits]
+        images = [self.points[:0], *(images for _, images in self._orbits)]
+        self.points = np.vstack(images)[:MOST_MINIMIZERS]
 
 
 def _is_near(point: Floats, others: Floats, reach: float) -> bool:

@@ -13,8 +13,8 @@ from enum import Enum, auto
 import numpy as np
 
 from sosbundle.arrays import Floats
-from sosbundle.pipeline.attempt import Attempt, Iterate
-from sosbundle.sdp.face import Face
+from sosbundle.pipeline.attempt import MOST_MOMENT_VECTORS, Attempt, Iterate
+from sosbundle.sdp.face import LARGEST_FACTORISED, Face
 from sosbundle.sdp.spectrum import Eigensolver
 from sosbundle.sdp.sweeps import Sweep, sweeps, typical_eigenvalue
 
@@ -22,6 +22,7 @@ MOST_FACES = 8
 DOUBT = 6  # sweeps in which −λmin does not halve, before local search is asked again
 PATIENCE = 20  # and before the face is let go
 CLEAR_INTERIOR = 1e-9  # λmin above this share of the typical eigenvalue is not rounding error
+EMPTY = 1e-3  # a misfit of this share of the typical eigenvalue shows that there is no such face
 RITZ_SLACK = 1.1  # a Ritz value may be this far from the eigenvalue below it
 
 
@@ -61,57 +62,78 @@ def opening_point(attempt: Attempt, face: Face | None) -> tuple[Floats, float]:
 
 
 def _sweep_face(attempt: Attempt, eigensolver: Eigensolver) -> Outcome:
-    relaxation, search, monitor = attempt.relaxation, attempt.bounds.search, attempt.monitor
+    search, monitor = attempt.bounds.search, attempt.monitor
     with monitor.phase("face"):
-        flat_directions = [minimum.flat_directions for minimum in search.minimizers]
-        face = Face(attempt.affine, relaxation.kernels(search.points, flat_directions))
-        X, scale = opening_point(attempt, face)
-        face.lift = scale
-        steps = sweeps(face.tangent, face.hide(X), scale, eigensolver)
+        face, value = Face(attempt.affine, _kernels(attempt)), search.value
+        monitor.check_time()
+        X, face.lift = opening_point(attempt, face)
+        if face.misfit(X) > EMPTY * face.lift:
+            return Outcome.STUCK
+        steps = sweeps(face.tangent, face.hide(X), face.lift, eigensolver)
         attempt.offer(Iterate(X, "sbmp"))
         del X
-    level = search.value * relaxation.magnification
     target, slow_sweeps = np.inf, 0
     with monitor.phase("sweeps"):
         monitor.check()
         for sweep in steps:
             lowest = sweep.deficit.lowest
-            bound = attempt.bound_at(level, lowest)
+            bound = attempt.bound_at(value, lowest)
             attempt.offer(Iterate(sweep.X, "sbmp", bound, RITZ_SLACK * min(lowest, 0), face))
             attempt.record("sweep", eta2=max(0.0, -lowest), width=sweep.deficit.rank)
             if attempt.closes():
-                return _closed(attempt, sweep, lowest > CLEAR_INTERIOR * scale)
+                _count_minimizers(attempt, sweep, lowest > CLEAR_INTERIOR * face.lift)
+                return Outcome.CLOSED
             monitor.check()
-            target, slow_sweeps = (
-                (-lowest / 2, 0) if 0 < -lowest < target else (target, slow_sweeps + 1)
-            )
-            if slow_sweeps in (DOUBT, PATIENCE) and _finds_more(attempt, sweep):
-                return Outcome.MOVED
-            if slow_sweeps >= PATIENCE:
-                return Outcome.STUCK
+            slow_sweeps += 1
+            if 0 < -lowest < target:
+                target, slow_sweeps = -lowest / 2, 0
+            if slow_sweeps in (DOUBT, PATIENCE):
+                _search_below(attempt, sweep)
+                if _has_moved(attempt, face, value):
+                    return Outcome.MOVED
+            if slow_sweeps >= PATIENCE or sweep.deficit.rank == 0:
+                break
             del sweep
     return Outcome.STUCK
 
 
-def _closed(attempt: Attempt, sweep: Sweep, has_interior: bool) -> Outcome:
+def _kernels(attempt: Attempt) -> dict[int, Floats]:
+    """Those of all the minimisers; or of the best alone, if so many equations would be slow."""
+    relaxation, minimizers = attempt.relaxation, attempt.bounds.search.minimizers
+    points = np.array([minimum.point for minimum in minimizers])
+    kernels = relaxation.kernels(points, [minimum.flat_directions for minimum in minimizers])
+    if sum(kernel.size for kernel in kernels.values()) > LARGEST_FACTORISED:
+        return relaxation.kernels(points[:1], [np.zeros(0)])
+    return kernels
+
+
+def _has_moved(attempt: Attempt, face: Face, value: float) -> bool:
+    """Whether the minimisers now known call for another face than that of this value."""
+    bounds = attempt.bounds
+    gain = bounds.scaled.unscale(value - bounds.search.value)
+    if gain > 0.01 * bounds.allowance(bounds.scaled.unscale(value)):
+        return True
+    return sum(k.size for k in _kernels(attempt).values()) > sum(
+        k.size for k in face.kernels.values()
+    )
+
+
+def _count_minimizers(attempt: Attempt, sweep: Sweep, has_interior: bool) -> None:
     """A Gram matrix inside the face vanishes on the known minimisers alone; one on its boundary may
     vanish on others too."""
     search = attempt.bounds.search
     if not has_interior:
-        _finds_more(attempt, sweep)
+        _search_below(attempt, sweep)
     moments = attempt.bounds.moments = attempt.moments_of_minimizers()
     is_isolated = not any(minimum.flat_directions.size for minimum in search.minimizers)
     attempt.bounds.has_all_minimizers = has_interior and is_isolated and moments.is_flat()
-    return Outcome.CLOSED
 
 
-def _finds_more(attempt: Attempt, sweep: Sweep) -> bool:
+def _search_below(attempt: Attempt, sweep: Sweep) -> None:
     with attempt.monitor.phase("local search"):
         missing = attempt.moments_of(sweep.deficit.matrix)
-        known = attempt.moments_of_minimizers().factor
+        known = attempt.moments_of_minimizers().factor[:, :MOST_MOMENT_VECTORS]
         # The face hides the known minimisers' part of the moment matrix; put it back.
         share = np.linalg.norm(missing.factor) / np.linalg.norm(known)
         both = replace(missing, factor=np.hstack([missing.factor, share * known]))
-    return (
-        attempt.search_from(missing) | attempt.search_from(both) | attempt.bounds.search.explore()
-    )
+        attempt.search_from(missing, both)

@@ -125,6 +125,6 @@ def _on_the_optimum(bounds: Bounds) -> str:
     is_flat = any(minimum.flat_directions.size for minimum in minimizers)
     if is_flat and bounds.search.has_continuum():
         return f"{opening}; the optimisers appear to form a continuum, and the list is a sample."
-    if len(minimizers) >= MOST_MINIMIZERS:
+    if len(bounds.search.points) >= MOST_MINIMIZERS:
         return f"{opening}; the list of optimisers is incomplete, as it stops at {MOST_MINIMIZERS}."
     return f"{opening}; the list of optimisers may be incomplete."

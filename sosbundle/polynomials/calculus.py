@@ -5,6 +5,7 @@ Points are the columns of a (variables, count) array.
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Sequence
 
@@ -12,7 +13,7 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg.blas import dgemm
 
-from sosbundle.arrays import Floats, Integers
+from sosbundle.arrays import Floats, Integers, Sparse
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.frame import Enclosure
 
@@ -25,11 +26,14 @@ class MonomialTable:
     def __init__(self, rows: Integers, variables: int) -> None:
         self.variables = variables
         self._columns = mono.with_width(rows, max(1, rows.shape[1])).T.astype(np.intp)
-        slots = self._columns.size
-        owners = scipy.sparse.csc_array(
-            (np.ones(slots), self._columns.ravel(), np.arange(slots + 1)), (variables + 1, slots)
-        )
-        self._owners = owners.toarray() if slots * variables < SMALL_MATRIX else owners
+
+    @functools.cached_property
+    def _owners(self) -> Floats | Sparse:
+        """The matrix that adds each factor's cofactor to its variable's derivative."""
+        owners, shape = self._columns.ravel(), (self.variables + 1, self._columns.size)
+        if shape[0] * shape[1] < SMALL_MATRIX:
+            return np.eye(shape[0])[:, owners]
+        return scipy.sparse.csc_array((np.ones(shape[1]), owners, np.arange(shape[1] + 1)), shape)
 
     def _factors(self, points: Floats) -> Floats:
         return np.concatenate([np.ones((1, *points.shape[1:])), points])[self._columns]

@@ -22,7 +22,6 @@ from sosbundle.relaxation.symmetry import SignSymmetry
 class Weighting:
     constant: float = 1.0
     square: float = 1.0
-    localizer: float = 1.0  # a further factor on |v|² in the blocks of the inequalities
 
     def weights(self, basis: Integers) -> Floats:
         degrees = mono.degrees(basis)
@@ -60,7 +59,7 @@ def putinar_terms(
         degree = order - half_degree(g.degree if g else 0)
         if degree >= 0:
             basis = reduced_basis(variables, degree, signs)
-            weights = weighting.weights(basis) * (np.sqrt(weighting.localizer) if g else 1.0)
+            weights = weighting.weights(basis)
             terms += [GramTerm(fact, g, basis[c], weights[c]) for c in symmetry.split(basis)]
     ideal = []
     for equality, h in equalities.items():

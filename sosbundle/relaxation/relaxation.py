@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -11,7 +12,7 @@ import numpy as np
 import scipy.linalg
 import sympy
 
-from sosbundle.arrays import Floats, Integers
+from sosbundle.arrays import Booleans, Floats, Integers
 from sosbundle.errors import InputError
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.calculus import MonomialTable
@@ -64,14 +65,16 @@ class Relaxation:
         )
         self.assembly = assemble(objective, self.terms, ideal, scaled.variables, scaled.signs)
         self.program, self.layout = self.assembly.program, self.assembly.program.layout
-        self.main_terms = [term for term in self.terms if term.fact is None]
+        groups = itertools.groupby(self.terms, key=lambda term: term.fact)
+        self._terms_by_fact = [list(terms) for _, terms in groups]
+        self.main_terms = self._terms_by_fact[0]  # the blocks without an inequality
+        self.main = _joined(self.main_terms)
 
     @classmethod
     def tuned(cls, scaled: ScaledProblem, order: int) -> Relaxation:
         """The form that is solved fastest, with |v|² ≤ 1."""
         square = (1 - CONSTANT_SHARE) / max(1, len(scaled.domain.balls) + len(scaled.signs))
-        localizer = 1 / max(1, len(scaled.inequalities))
-        return cls(scaled, order, Weighting(CONSTANT_SHARE, square, localizer), plain=False)
+        return cls(scaled, order, Weighting(CONSTANT_SHARE, square), plain=False)
 
     @classmethod
     def published(cls, scaled: ScaledProblem, order: int) -> Relaxation:
@@ -97,39 +100,30 @@ class Relaxation:
             (x - to_sympy_number(center)) / to_sympy_number(scale)
             for x, center, scale in zip(symbols, frame.center, frame.scale, strict=True)
         ]
-        rows, weights = self.main_basis
+        rows, weights = self.main.basis, self.main.weights
         return [
             sympy.Mul(*([] if weight == 1 else [weight]), *(u[i] for i in row))
             for row, weight in zip(rows.tolist(), weights.tolist(), strict=True)
         ]
 
     @functools.cached_property
-    def main_basis(self) -> tuple[Integers, Floats]:
-        """The monomials and weights of the blocks without an inequality, one after another."""
-        rows = np.concatenate([term.basis for term in self.main_terms])
-        return rows, np.concatenate([term.weights for term in self.main_terms])
-
-    @functools.cached_property
     def trace_bound(self) -> float | None:
         if not self.scaled.is_bounded:
             return None
         total = 0.0
-        for fact in dict.fromkeys(term.fact for term in self.terms):
-            terms = [term for term in self.terms if term.fact == fact]
-            g = terms[0].g
+        for term in map(_joined, self._terms_by_fact):
+            g = term.g
             never_positive = (
                 (g.coefficients < 0) & _is_square(g.monomials) & g.monomials.any(axis=1)
             )
-            total += np.abs(g.coefficients[~never_positive]).sum() * self._largest_norm(terms)
+            total += np.abs(g.coefficients[~never_positive]).sum() * self._largest_norm(term)
         return float(f"{total:.13g}")  # the square roots in the weights leave dust
 
-    def _largest_norm(self, terms: list[GramTerm]) -> float:
-        """A bound on the sum of |v|² over these terms, from |u|² ≤ the number of balls."""
-        rows = np.concatenate([term.basis for term in terms])
-        squares = np.concatenate([term.weights for term in terms]) ** 2
-        rows = np.sort(np.where(np.isin(rows, self.scaled.signs), 0, rows), axis=1)
+    def _largest_norm(self, term: GramTerm) -> float:
+        """A bound on |v|², from |u|² ≤ the number of balls."""
+        rows = np.sort(np.where(np.isin(term.basis, self.scaled.signs), 0, term.basis), axis=1)
         order, starts = mono.group(rows, self.scaled.variables)
-        rows, squares = rows[order[starts]], np.add.reduceat(squares[order], starts)
+        rows, squares = rows[order[starts]], np.add.reduceat(term.weights[order] ** 2, starts)
         degrees, balls = mono.degrees(rows), len(self.scaled.domain.balls)
         return sum(
             balls**j * (squares[here] / mono.multinomials(mono.with_width(rows[here], j))).max()
@@ -143,22 +137,26 @@ class Relaxation:
         That is v at each point where g is positive, and its derivative along the columns of each
         point's `flat_directions`, in which the objective does not curve.
         """
-        kernels = {}
-        for block, term in enumerate(self.terms):
-            inactive = mono.evaluate(term.g.monomials, points) @ term.g.coefficients > INACTIVE
-            columns = [term.vector(points[inactive]).T]
+        spans = []
+        for terms in self._terms_by_fact:
+            whole = _joined(terms)
+            inactive = mono.evaluate(whole.g.monomials, points) @ whole.g.coefficients > INACTIVE
+            columns, table = [whole.vector(points[inactive]).T], None
             for index in np.flatnonzero(inactive):
                 if flat_directions[index].size:
-                    slopes = MonomialTable(term.basis, points.shape[1]).jacobian(points[index])
-                    columns.append(term.weights[:, None] * slopes @ flat_directions[index])
-            if (kernel := _span(np.hstack(columns), 1e-6 * term.weights.max())).size:
-                kernels[block] = kernel
-        return kernels
+                    table = table or MonomialTable(whole.basis, points.shape[1])
+                    slopes = table.jacobian(points[index]) @ flat_directions[index]
+                    columns.append(whole.weights[:, None] * slopes)
+            blocks = np.split(
+                np.hstack(columns), np.cumsum([len(t.basis) for t in terms[:-1]], dtype=int)
+            )
+            spans += [_span(block, 1e-6 * whole.weights.max()) for block in blocks]
+        return {block: kernel for block, kernel in enumerate(spans) if kernel.size}
 
     def lift_idle(self, X: Floats, amount: float) -> None:
         """Raise X along the multiples of the equalities, which costs nothing: they square to 0."""
         for block, term in enumerate(self.terms):
-            if (idle := _span(self._multiples_in(term), 1e-9)).size:
+            if len(term.basis) > 1 and (idle := _span(self._multiples_in(term), 1e-9)).size:
                 X[self.layout.span(block)] += amount * pack(gram_upper(idle))
 
     def _multiples_in(self, term: GramTerm) -> Floats:
@@ -181,12 +179,18 @@ class Relaxation:
 
     def __repr__(self) -> str:
         return (
-            f"<Relaxation of order {self.order}: Gram side {len(self.main_basis[0])}, "
+            f"<Relaxation of order {self.order}: Gram side {len(self.main.basis)}, "
             f"{len(self.terms)} block(s), {len(self.program.b)} equations>"
         )
 
 
-def _is_square(rows: Integers) -> Floats:
+def _joined(terms: list[GramTerm]) -> GramTerm:
+    """The one term that symmetry split into these."""
+    basis = np.concatenate([term.basis for term in terms])
+    return replace(terms[0], basis=basis, weights=np.concatenate([t.weights for t in terms]))
+
+
+def _is_square(rows: Integers) -> Booleans:
     rows = mono.with_width(rows, rows.shape[1] + rows.shape[1] % 2)
     return (rows[:, ::2] == rows[:, 1::2]).all(axis=1)
 

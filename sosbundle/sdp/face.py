@@ -61,6 +61,10 @@ class Face:
         """The point of the affine set nearest X among those with X V = 0."""
         return self._annihilate(self.affine.project(X))
 
+    def misfit(self, X: Floats) -> float:
+        """|X V|, which `nearest` leaves above rounding level if the face is empty."""
+        return float(np.linalg.norm(self._gather @ X))
+
     def hide(self, X: Floats) -> Floats:
         return self._add_on_kernels(X, self.lift)
 

@@ -18,7 +18,7 @@ from sosbundle.arrays import Floats
 from sosbundle.sdp.spectrum import Deficit, Eigensolver
 
 FIRST_LEVEL = 0.1  # δ, as a share of the typical eigenvalue
-LEVEL_PER_DEFICIT = 2.0  # δ is at most this many times −λmin
+CRAMPED = 0.05  # with less freedom than this δ is out of reach, and is halved
 FASTEST_FALL = 3.0  # of δ in one sweep
 FINEST_ROUGH_LEVEL = 1e-4  # single precision resolves no lower share of the typical eigenvalue
 HISTORY_BYTES = 2**26  # past this the history is short, and in single precision
@@ -28,8 +28,6 @@ HISTORY_BYTES = 2**26  # past this the history is short, and in single precision
 class Sweep:
     X: Floats
     deficit: Deficit
-    level: float
-    freedom: float  # the share of the deficit that lies along the set; 0 means no way forward
 
 
 def typical_eigenvalue(X: Floats, side: int) -> float:
@@ -44,17 +42,18 @@ def sweeps(
     recent_costs: deque[float] = deque(maxlen=4)
     while True:
         deficit = eigensolver.deficit(X, level, rough=level > FINEST_ROUGH_LEVEL * scale)
+        yield Sweep(X, deficit)
         descent = tangent(deficit.matrix)
         cost, slope = float(deficit.matrix @ deficit.matrix), float(descent @ descent)
-        yield Sweep(X, deficit, level, float(np.sqrt(slope / cost)) if cost else 1.0)
-        if slope <= 1e-24 * cost:
+        freedom = np.sqrt(slope / cost) if cost else 0.0  # the deficit's share along the set
+        if freedom <= 1e-12:
             return
         if recent_costs and cost > max(recent_costs):
             X = X + history.retreat(descent)
             continue
         recent_costs.append(cost)
         X = X + history.step(descent, first_length=min(1.5 * cost / slope, 10.0))
-        target = LEVEL_PER_DEFICIT * abs(deficit.lowest)
+        target = abs(deficit.lowest) / (2 if freedom < CRAMPED else 1)
         level = min(level, max(target, level / FASTEST_FALL))
         del deficit, descent
 
