@@ -16,9 +16,7 @@ from sosbundle.polynomials.limits import quoted
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.sets import box
-from sosbundle.polynomials.tokens import DECIMAL, Source, Token
-
-_NUMBER = re.compile(f"[-+]?{DECIMAL}")
+from sosbundle.polynomials.tokens import SIGNED_DECIMAL, Source, Token
 
 
 def read_boxqp(path: str | os.PathLike[str]) -> Problem:
@@ -29,7 +27,7 @@ def read_boxqp(path: str | os.PathLike[str]) -> Problem:
     path : str or path
         A file that holds n, the n entries of c, and the n² entries of Q by rows.
     """
-    numbers = _numbers(Source(read_text(path).replace("−", "-"), str(path)))
+    numbers = _numbers(Source(read_text(path), str(path)))
     if not numbers or not 1 <= numbers[0] <= len(numbers) or numbers[0] % 1:
         raise InputError(f"{path} must start with the number of variables, followed by c and Q")
     n, entries = int(numbers[0]), np.array(numbers[1:], dtype=object)
@@ -47,7 +45,7 @@ def _numbers(source: Source) -> list[Exact]:
     for match in re.finditer(r"#.*|([^\s#]+)", source.text):
         if word := match[1]:
             token = Token("number", word, match.start())
-            if not _NUMBER.fullmatch(word):
+            if not SIGNED_DECIMAL.fullmatch(word):
                 raise source.error(token, f"a number such as -1.5 was expected, not {quoted(word)}")
             numbers.append(source.at(token, constants.decimal, word))
     return numbers

@@ -8,40 +8,26 @@ import io
 import os
 import re
 import zlib
-from pathlib import Path
 
 from sosbundle.errors import InputError, TooLargeError
+from sosbundle.runtime.files import COPIES, read_bytes
 from sosbundle.runtime.memory import format_bytes, require_memory
 
 MOST_UNPACKED_BYTES = 2**29
-COPIES = 4  # of a file that are in memory at once while it is decoded
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16's mark, with which it begins
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(128, 256)}
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a file, as `decode` gives it."""
     return decode(read_bytes(path), str(path))
-
-
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a path was expected, not a {type(path).__name__}")
-    try:
-        file = Path(os.path.expanduser(path))
-        if file.is_dir():
-            raise InputError(f"{path} is a folder, not a file")
-        require_memory(COPIES * file.stat().st_size, f"reading {path}")
-        return file.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {str(path)[:200]}: {error.strerror}") from None
 
 
 def decode(data: bytes, source: str) -> str:
@@ -51,25 +37,29 @@ def decode(data: bytes, source: str) -> str:
     """
     if data.startswith(b"\x1f\x8b"):
         data = _unpack(data, source)
-    for encoding in _likely_encodings(data):
-        try:
-            text = data.decode(encoding).rstrip("\x1a")  # the end-of-file mark of DOS
-        except UnicodeDecodeError:
-            continue
-        if not _CONTROL.search(text):
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{source} is not a text file in UTF-8, UTF-16 or Windows-1252")
+    try:
+        text = _characters(data).rstrip("\x1a")  # the end-of-file mark of DOS
+    except UnicodeDecodeError as error:
+        raise InputError(f"{source} is not a text file: it is damaged {error.encoding}") from None
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{source} is not a text file: line {line} holds the control character {control[0]!r}"
+        )
+    return text
 
 
-def _likely_encodings(data: bytes) -> list[str]:
+def _characters(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return [encoding]
+            return data.decode(encoding)
     head = data[:4096]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) // 4:  # in UTF-16, every other byte of ASCII text is zero
-        return ["utf-16-be" if even > odd else "utf-16-le"]
-    return ["utf-8", "cp1252"]
+        return data.decode("utf-16-be" if even > odd else "utf-16-le")
+    # Byte by byte, so that one stray byte does not turn the x² of a UTF-8 file into xÂ².
+    return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 
 
 def _unpack(data: bytes, source: str) -> bytes:

@@ -16,6 +16,7 @@ from sosbundle.polynomials.expression import Sum, Term
 from sosbundle.polynomials.limits import quoted, require_degree
 from sosbundle.polynomials.problem import SENSES, Problem
 from sosbundle.polynomials.relations import Relation, compare
+from sosbundle.polynomials.tokens import SIGNED_DECIMAL
 from sosbundle.polynomials.variables import Scope, numbered
 
 _SENSES = {"inf": "min", "sup": "max", **SENSES}
@@ -134,15 +135,21 @@ def _term(term: list[Any], names: Sequence[str]) -> Term:
 
 
 def _number(value: Any) -> Exact:
-    """A JSON number, or a fraction as Julia writes it."""
+    """A JSON number, in quotes or not, or a fraction as Julia writes it."""
     if isinstance(value, dict) and value.keys() == {"num", "den"}:
         return to_exact(value["num"]) * constants.power(to_exact(value["den"]), -1)
     if isinstance(value, bool):
         raise InputError(f"a number was expected, not {str(value).lower()}")
-    return to_exact(value)
+    return to_exact(_unquoted(value))
+
+
+def _unquoted(value: Any) -> Any:
+    is_number = isinstance(value, str) and SIGNED_DECIMAL.fullmatch(value.strip())
+    return constants.decimal(value.strip()) if is_number else value
 
 
 def _whole(value: Any, what: str) -> int:
+    value = _unquoted(value)
     if type(value) not in (int, Fraction) or value < 0 or value % 1:
         shown = float(value) if isinstance(value, Fraction) and abs(value) < 1e300 else value
         raise InputError(f"{what} must be a nonnegative integer, not {quoted(shown)}")

@@ -13,7 +13,7 @@ from sosbundle.polynomials.statements import closed, read_relations
 from sosbundle.polynomials.tokens import BINARY_OPERATORS, RELATIONS, SIGNS, Source, Token
 from sosbundle.polynomials.variables import Scope
 
-_HEADINGS = {
+_HEADINGS: dict[tuple[str, ...], str] = {
     **{(word,): sense for word, sense in SENSES.items()},
     **{(word,): "variables" for word in ("variables", "variable", "vars", "var")},
     **{

@@ -1,5 +1,14 @@
 """Generators of the benchmark polynomials and semidefinite programs."""
 
 from sosbundle.gallery.polynomials import broyden, gaussian_quartic, random_quartic, rosenbrock
+from sosbundle.gallery.sdps import matrix_completion, maxcut, random_sdp
 
-__all__ = ["broyden", "gaussian_quartic", "random_quartic", "rosenbrock"]
+__all__ = [
+    "broyden",
+    "gaussian_quartic",
+    "matrix_completion",
+    "maxcut",
+    "random_quartic",
+    "random_sdp",
+    "rosenbrock",
+]

@@ -35,7 +35,7 @@ class Terms(NamedTuple):
 
     @classmethod
     def of(cls, rows: Integers, values: Floats | Objects) -> Terms:
-        if values.dtype != object and np.all((abs(values) < FLOAT_INTEGERS) & (values % 1 == 0)):
+        if values.dtype != object and _are_small_integers(np.asarray(values, dtype=float)):
             return cls(rows, values.astype(np.int64))
         if all(isinstance(value, Fraction | int | float) for value in values):
             ratios = [value.as_integer_ratio() for value in values.tolist()]
@@ -131,6 +131,10 @@ def _collect(terms: Terms, variables: int) -> Terms:
         sums = all_simplified(sums)
     kept = sums.astype(bool)
     return terms._replace(rows=terms.rows[order[starts[kept]]], numerators=sums[kept])
+
+
+def _are_small_integers(values: Floats) -> bool:
+    return bool(np.all((abs(values) < FLOAT_INTEGERS) & (values % 1 == 0)))
 
 
 def _common_denominator(denominators: Sequence[int]) -> int | None:

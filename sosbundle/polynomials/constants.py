@@ -9,7 +9,7 @@ import sympy
 
 from sosbundle.errors import InputError, TooLargeError
 from sosbundle.polynomials.exact import Exact, approximate, sign, to_exact, to_sympy_number
-from sosbundle.polynomials.limits import MOST_RADICALS, require_bits
+from sosbundle.polynomials.limits import LONGEST_RADICAND, MOST_RADICALS, MOST_ROOT, require_bits
 
 FUNCTIONS = {
     name: getattr(sympy, name)
@@ -19,12 +19,10 @@ FUNCTIONS = {
     )
 } | {"abs": sympy.Abs, "arcsin": sympy.asin, "arccos": sympy.acos, "arctan": sympy.atan}
 
-LONGEST_RADICAND = 1100  # bits; SymPy tries to factorise what stands under a root
-
 
 def decimal(text: str) -> Exact:
     """The exact value of a decimal such as ``-12``, ``0.1`` or ``2.5e-3``."""
-    mantissa, _, exponent = text.lower().partition("e")
+    mantissa, _, exponent = text.lower().replace("−", "-").partition("e")
     whole, _, fraction = mantissa.partition(".")
     require_bits((len(mantissa) + abs(float(exponent or 0))) * math.log2(10))
     digits, shift = int(whole + fraction), int(float(exponent or 0)) - len(fraction)
@@ -42,6 +40,7 @@ def bits(value: Exact) -> int:
 def product(left: Exact, right: Exact) -> Exact:
     require_bits(bits(left) + bits(right) - 1)
     if isinstance(left, sympy.Expr) or isinstance(right, sympy.Expr):
+        _require_root(_root_index(left, right))
         _require_radicals(_radicals(left) * _radicals(right))
         return to_exact(to_sympy_number(left) * to_sympy_number(right), "a constant")
     return left * right
@@ -55,14 +54,19 @@ def power(base: Exact, exponent: Exact) -> Exact:
         require_bits(size * max(bits(base) - 1, 1))
     if isinstance(base, Fraction | int) and exponent in (size, -size):
         return Fraction(base) ** int(exponent)
-    if exponent not in (size, -size):
-        _require_radicand(base, exponent)
+    if isinstance(exponent, sympy.Expr):
+        _require_simple(base, exponent)
+    elif exponent not in (size, -size):
+        _require_radicand(base)
+        _require_root(_root_index(base) * exponent.denominator)
     _require_radicals(math.comb(_radicals(base) + size - 1, size))
     return to_exact(to_sympy_number(base) ** to_sympy_number(exponent), "a constant")
 
 
 def apply(function: str, argument: Exact) -> Exact:
     _require_radicand(argument)
+    if function == "exp" and isinstance(argument, sympy.Expr):
+        _require_simple(argument)
     return to_exact(FUNCTIONS[function](to_sympy_number(argument)), f"the value of {function}")
 
 
@@ -78,8 +82,32 @@ def _require_radicals(count: int) -> None:
         )
 
 
-def _require_radicand(*values: Exact) -> None:
-    if max(map(bits, values)) > LONGEST_RADICAND:
+def _root_index(*values: Exact) -> int:
+    """The least common denominator of the rational exponents in these numbers."""
+    powers = (part for value in values for part in to_sympy_number(value).atoms(sympy.Pow))
+    return math.lcm(*(part.exp.q for part in powers if part.exp.is_Rational))
+
+
+def _require_root(index: int) -> None:
+    if index > MOST_ROOT:
+        raise TooLargeError(
+            f"an exponent's denominator is past the limit of {MOST_ROOT}; "
+            "write the constant as a decimal"
+        )
+
+
+def _require_simple(*values: Exact) -> None:
+    """With an irrational exponent, any fraction may become one: exp(c·log 2) is 2^c."""
+    parts = (part for value in values for part in to_sympy_number(value).atoms(sympy.Rational))
+    if any(max(abs(part.p), part.q) > MOST_ROOT for part in parts):
+        raise TooLargeError(
+            f"a power with an irrational exponent is limited to numerators and denominators of "
+            f"{MOST_ROOT}; write the constant as a decimal"
+        )
+
+
+def _require_radicand(value: Exact) -> None:
+    if bits(value) > LONGEST_RADICAND:
         raise TooLargeError(
             f"a root or function of a number is limited to numbers of {LONGEST_RADICAND} bits"
         )

@@ -32,6 +32,8 @@ def read_constraints(given: Any, scope: Scope, depth: int = 0) -> list[Relation]
         for symbol in given.variables:
             scope.add(symbol)
         return list(given.relations)
+    if isinstance(given, sympy.Eq) and isinstance(given.lhs, sympy.MatrixBase):
+        given = [sympy.Eq(entry, 0, evaluate=False) for entry in given.lhs - given.rhs]
     if isinstance(given, sympy.Rel):
         return [_read_relation(given, scope)]
     if given is sympy.true:

@@ -13,6 +13,9 @@ MOST_NESTING = 100  # brackets within brackets
 MOST_DIGITS = 4000  # of a number's numerator or denominator; Python prints no more than 4300
 MOST_PRODUCTS = 200_000_000  # of two small terms, in one expansion: about a minute
 MOST_RADICALS = 1000  # terms of one irrational number, such as (1 + sqrt(2) + pi)^5
+# SymPy factorises what stands under a root, and may raise it to the root's index on the way.
+LONGEST_RADICAND = 1100  # bits
+MOST_ROOT = 100
 
 MOST_BITS = math.ceil(MOST_DIGITS * math.log2(10))
 

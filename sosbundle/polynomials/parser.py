@@ -21,7 +21,7 @@ from sosbundle.polynomials.expression import Term
 from sosbundle.polynomials.limits import require_nesting
 from sosbundle.polynomials.relations import Relation, compare
 from sosbundle.polynomials.tokens import BRACKETS, RELATIONS, SIGNS, Source, Token
-from sosbundle.polynomials.variables import Scope
+from sosbundle.polynomials.variables import Scope, plain
 
 T = TypeVar("T")
 
@@ -103,10 +103,12 @@ class Parser:
         between = self._source.text[previous.offset : token.offset]
         if token.kind == "number" or "\n" in between or "\r" in between:
             raise self._source.error(token, f"an operator is missing before {token.text!r}")
-        if previous.kind == "number" and between == previous.text and token.text in ("j", "J"):
-            raise self._source.error(
-                previous, f"coefficients cannot be complex; for a variable, write *{token.text}"
-            )
+        if previous.kind == "number" and between == previous.text:
+            if token.text in ("i", "j", "J"):
+                advice = f"for a variable, write {between}*{token.text}"
+                raise self._source.error(previous, f"coefficients cannot be complex; {advice}")
+            if token.text.startswith("_"):
+                raise self._source.error(token, "write a number without separators")
         factor = self._factor()
         if divided and (factor.is_constant or not all(term.is_constant for term in before)):
             raise self._source.error(
@@ -151,21 +153,32 @@ class Parser:
         name, is_called = token.text, self._tokens[self._position].kind == "("
         if name in self._names and not is_called:
             return self._names[name]
-        if name not in self._scope:
-            if is_called and name.lower() in constants.FUNCTIONS:
-                return self._function(token, name.lower())
-            if name.lower() in ("pi", "π"):
-                return Term(sympy.pi)
-            if name.lower() in _NOT_FINITE:
-                raise self._source.error(token, f"a number must be finite, not {name}")
-            if name in constants.FUNCTIONS:
-                raise self._source.error(token, f"the function {name} needs brackets")
+        if name not in self._scope and name != plain(name):
+            return self._name(token._replace(text=plain(name)))
+        if name not in self._scope and (constant := self._reserved_word(token, is_called)):
+            return constant
         if is_called:
             return self._name_before_bracket(token)
         if name not in self._scope:
             self._source.at(token, self._scope.add, sympy.Symbol(name))
             self._scope.check_later(functools.partial(self._refuse_run_together, token))
         return self._names.setdefault(name, Term(names=(name,)))
+
+    def _reserved_word(self, token: Token, is_called: bool) -> Term | None:
+        name = token.text
+        if is_called and name.lower() in constants.FUNCTIONS:
+            return self._function(token, name.lower())
+        if name.lower() in ("pi", "π"):
+            return Term(sympy.pi)
+        if name.lower() in _NOT_FINITE:
+            raise self._source.error(token, f"a number must be finite, not {name}")
+        if name in constants.FUNCTIONS:
+            raise self._source.error(token, f"the function {name} needs brackets")
+        if name == "I":
+            raise self._source.error(
+                token, "coefficients cannot be complex; list the variables if I is one of them"
+            )
+        return None
 
     def _name_before_bracket(self, token: Token) -> Term:
         """``x(1 - x)`` is a product if x proves to be a variable; ``x(1)`` may be an index."""

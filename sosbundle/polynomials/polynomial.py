@@ -177,9 +177,10 @@ class Polynomial:
         return len(self.values) == 0
 
     def within_float_range(self) -> Polynomial:
-        """Itself, unless a coefficient is too large or too small to compute with."""
-        for value in self.values[np.isinf(self.coefficients) | (self.coefficients == 0)]:
-            require_float_range(value, "a coefficient")
+        """Itself, unless its largest coefficient is too large or too small to compute with."""
+        sizes = abs(self.coefficients)
+        if not self.is_zero and not 0 < sizes.max() < math.inf:
+            require_float_range(self.values[sizes.argmax()], "a coefficient")
         return self
 
     def in_scope(self, scope: Scope) -> Polynomial:

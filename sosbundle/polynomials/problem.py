@@ -140,7 +140,9 @@ def _expand(
 ) -> tuple[Polynomial, list[Polynomial], list[Polynomial]]:
     """The objective, the inequalities and the equalities."""
     expanded = settle(objective, scope)
-    inequalities, equalities, strict = [], [], []
+    inequalities: list[Polynomial] = []
+    equalities: list[Polynomial] = []
+    strict = []
     for relation in relations:
         body = Polynomial.expanded(relation.body, scope)
         if relation.sign == ">" and body.degree:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import sympy
@@ -12,7 +13,7 @@ from sosbundle.polynomials.arithmetic import FLOAT_INTEGERS
 from sosbundle.polynomials.exact import to_exact
 from sosbundle.polynomials.expression import Term
 from sosbundle.polynomials.limits import quoted, require_nesting
-from sosbundle.polynomials.variables import Scope, is_variable
+from sosbundle.polynomials.variables import Scope, is_variable, name_clash
 
 
 def read_sympy(source: sympy.Basic, scope: Scope) -> list[Term]:
@@ -32,6 +33,7 @@ def read_sympy(source: sympy.Basic, scope: Scope) -> list[Term]:
 class _Reader:
     def __init__(self, scope: Scope) -> None:
         self._scope = scope
+        self._symbols: dict[str, sympy.Symbol] = {}
         self._seen: dict[int, Term] = {}  # by identity, since hashing is slow in SymPy
         self._kept: list[sympy.Expr] = []  # alive, so that no other node takes their ids
 
@@ -39,12 +41,11 @@ class _Reader:
         if poly.domain.is_FiniteField:
             raise InputError(f"the coefficients must be real numbers, not in {poly.domain}")
         generators = [self._factor(generator, 0) for generator in poly.gens]
-        terms = []
-        for exponents, coefficient in poly.as_dict().items():
-            pairs = zip(generators, exponents, strict=True)
-            powers = [expression.power(base, Term(times)) for base, times in pairs if times]
-            terms.append(expression.product([self._factor(coefficient, 0), *powers]))
-        return terms
+        power = functools.cache(lambda i, times: expression.power(generators[i], Term(times)))
+        return [
+            self._scaled(coefficient, [power(i, e) for i, e in enumerate(exponents) if e], 0)
+            for exponents, coefficient in poly.as_dict().items()
+        ]
 
     def terms(self, node: sympy.Expr, depth: int) -> list[Term]:
         return [self._product(term, depth) for term in sympy.Add.make_args(node)]
@@ -54,6 +55,9 @@ class _Reader:
             return self._factor(node, depth)
         first, *rest = node.args
         factors = [self._seen.get(id(factor)) or self._factor(factor, depth) for factor in rest]
+        return self._scaled(first, factors, depth)
+
+    def _scaled(self, first: sympy.Expr, factors: list[Term], depth: int) -> Term:
         # Nothing multiplies an outermost term again, so a float can stand for its coefficient.
         if depth == 0 and (value := _as_float(first)):
             coefficient, names, powers = expression.product(factors)
@@ -72,9 +76,7 @@ class _Reader:
         if node.is_Number:
             return Term(to_exact(node))
         if is_variable(node):
-            if not node.is_commutative or node.is_real is False:
-                raise InputError(f"the variable {node} must be a real number")
-            return Term(names=(self._scope.add(node),))
+            return self._variable(node)
         if node.is_Add or node.is_Mul:
             return expression.bracket(self.terms(node, depth + 1))
         if node.is_Pow:
@@ -89,6 +91,14 @@ class _Reader:
         if node.free_symbols:
             raise InputError(f"{quoted(node)} is not a polynomial in its variables")
         return Term(to_exact(node))
+
+    def _variable(self, symbol: sympy.Symbol) -> Term:
+        if not symbol.is_commutative or symbol.is_real is False:
+            raise InputError(f"the variable {symbol} must be a real number")
+        name = self._scope.add(symbol)
+        if self._symbols.setdefault(name, symbol) != symbol:
+            raise name_clash(name)
+        return Term(names=(name,))
 
 
 def _as_float(node: sympy.Expr) -> float | None:

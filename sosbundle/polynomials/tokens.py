@@ -15,7 +15,8 @@ T = TypeVar("T")
 RELATIONS = frozenset({"<=", ">=", "=", "<", ">", "!="})
 SIGNS = frozenset({"+", "-"})
 BINARY_OPERATORS = frozenset({"*", "/", "^", *RELATIONS})  # which cannot open an expression
-DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
+_DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?"
+SIGNED_DECIMAL = re.compile(f"[-+−]?{_DECIMAL}")
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 _SPELLINGS = {
@@ -31,9 +32,9 @@ _SPELLINGS = {
     **{sign: [sign] for sign in "<>()[]{},;:√"},
 }
 _SIGNS = {spelling: sign for sign, spellings in _SPELLINGS.items() for spelling in spellings}
-_RAISED, _LOWERED = "⁰¹²³⁴⁵⁶⁷⁸⁹", "₀₁₂₃₄₅₆₇₈₉"
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _FRACTIONS = {"½": "0.5", "¼": "0.25", "¾": "0.75"}
-_PLAIN = str.maketrans(_RAISED + _LOWERED + "⁻−", "0123456789" * 2 + "--", " \t")
+_PLAIN = str.maketrans(_RAISED + "⁻", "0123456789-", " \t")
 _NOT_IN_NAMES = _RAISED + "ˆ¼-¾⅐-⅞"
 
 _TOKEN = re.compile(
@@ -41,7 +42,7 @@ _TOKEN = re.compile(
     (?: [^\S\r\n\u2028\u2029] | [\u200b\ufeff] | \#[^\r\n]* | \\[ \t]*\r?\n )*+
     (?: (?P<name> [^\W\d{_NOT_IN_NAMES}] [^\W{_NOT_IN_NAMES}]* (?: \[ [0-9][0-9, ]* \] )? )
       | (?P<sign> {"|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))} )
-      | (?P<number> {DECIMAL} | [½¼¾] )
+      | (?P<number> {_DECIMAL} | [½¼¾] )
       | (?P<raised> ⁻? [{_RAISED}]+ )
       | (?P<newline> \r\n | [\r\n\u2028\u2029] )
       | (?P<end> \Z )

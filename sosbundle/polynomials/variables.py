@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import functools
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Set
 from typing import Any
 
@@ -53,10 +54,22 @@ def in_natural_order(symbols: Iterable[sympy.Symbol]) -> Variables:
     """Sorted by name, with x2 before x10."""
 
     def key(symbol: sympy.Symbol) -> tuple[list[object], str]:
-        pieces = re.split("([0-9]{1,100})", name := symbol.name)
+        pieces = re.split("([0-9]{1,100})", plain(name := symbol.name))
         return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)], name
 
     return tuple(sorted(symbols, key=key))
+
+
+def plain(name: str) -> str:
+    """The name without its typography: x₁ and an italic x pasted from a document are x1 and x."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def name_clash(name: str) -> InputError:
+    return InputError(
+        f"two different symbols are both named {name}; create it once, with one spelling and one "
+        "set of assumptions"
+    )
 
 
 class Scope:
@@ -91,10 +104,7 @@ class Scope:
         if known is None or (known is not symbol and known == sympy.Symbol(name)):
             self._symbols[name] = symbol
         elif symbol not in (known, sympy.Symbol(name)):
-            raise InputError(
-                f"two different symbols are both named {name}; create it once, with one set of "
-                "assumptions"
-            )
+            raise name_clash(name)
         return name
 
     def prefer_order(self, symbols: Variables) -> None:
@@ -108,6 +118,9 @@ class Scope:
     @functools.cached_property
     def variables(self) -> Variables:
         require_variables(len(self._symbols))
+        for name in self._symbols:
+            if name != plain(name) and plain(name) in self and self.declared is None:
+                raise name_clash(name)
         for check in self._checks:
             check()
         if set(self._order) == set(self._symbols):

@@ -23,13 +23,18 @@ def test_text_is_the_same_however_it_was_saved(encoding, line_end, pack):
     [
         (bytes(range(256)), "not a text file"),
         (bytes(100), "not a text file"),
-        (b"PK\x03\x04 min x", "not a text file"),
+        (b"min x\r\x1b[0m", "line 2 holds the control character"),
+        ("min x".encode("utf-16")[:-1], "damaged utf-16"),
         (gzip.compress(b"min x")[:-6], "damaged gzip"),
     ],
 )
 def test_what_is_not_text_is_refused(data, cause):
     with pytest.raises(InputError, match=f"junk is .*{cause}"):
         decode(data, "junk")
+
+
+def test_a_stray_byte_does_not_spoil_the_rest():
+    assert decode("min x² # caf".encode() + b"\xe9 \x81", "f") == "min x² # café \ufffd"
 
 
 def test_unpacking_is_limited(monkeypatch):

@@ -78,7 +78,7 @@ def poema(terms=([1],), allowed=">=0", **fields):
     ],
 )
 def test_poema_terms_and_sets(allowed, constraint):
-    terms = [[0.1], [2, [1, 3]], [{"num": 1, "den": 3}, [2], [2]]]
+    terms = [[0.1], ["2", [1, "3"]], [{"num": 1, "den": 3}, [2], [2]]]
     objective = {"set": "sup", "polynomial": {"terms": [[1, [1, 0]]]}}
     expected = Problem("x1", constraint.format("0.1 + 2x1*x2^3 + x2^2/3"), "max")
     problem = parse_problem(poema(terms, allowed, objective=objective), "f")

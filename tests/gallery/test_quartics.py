@@ -5,6 +5,7 @@ import scipy.io
 from sosbundle import gallery
 from sosbundle.errors import InputError, TooLargeError
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.convert import as_polynomial
 
 POINT = np.random.default_rng(0).standard_normal(7)
 
@@ -39,7 +40,8 @@ def test_the_random_quartic_takes_its_monomials_by_degree():
 def test_the_coefficients_are_those_of_the_published_files(shared, name, make):
     b = scipy.io.loadmat(shared / "data" / "sedumi" / f"{name}_sphere30_R1.mat")["b"]
     b = np.ravel(b.toarray() if hasattr(b, "toarray") else b)
-    p = make(30)
+    # The files take the variables in reverse alphabetical order: x9, x8, ..., x10, x1.
+    p = as_polynomial(make(30), sorted((f"x{i}" for i in range(1, 31)), reverse=True))
     np.testing.assert_array_equal(mono.rank(p.monomials, 30), np.flatnonzero(b))
     np.testing.assert_array_equal(p.coefficients, b[b != 0])
 

@@ -37,7 +37,7 @@ def read(text, variables=None):
         ("8^(1/3) x + sqrt(2)^2", 2 * x + 2),
         ("\tx +\r\n\u00a0y  # a comment\n - z", x + y - z),
         ("x₁ + θ", sympy.Symbol("x1") + sympy.Symbol("θ")),
-        ("2e + 3I", 2 * sympy.Symbol("e") + 3 * sympy.Symbol("I")),
+        ("2e + 3𝑥", 2 * sympy.Symbol("e") + 3 * x),
         ("123456789012345678901234567890x", 123456789012345678901234567890 * x),
     ],
 )
@@ -70,6 +70,8 @@ def test_spellings(text, expected):
         ("(x + 1]", (1, 7), "expected an operator or '\\)'"),
         ("x + $", (1, 5), "'\\$'"),
         ("2j*x", (1, 1), "complex"),
+        ("x + 2*I", (1, 7), "complex"),
+        ("1_000x", (1, 2), "without separators"),
         ("sqrt(-1)*x", (1, 1), "real number"),
         ("log(0)", (1, 1), "finite"),
         ("x + NaN", (1, 5), "finite"),
@@ -86,6 +88,13 @@ def test_listed_variables_settle_what_a_name_means():
     assert read("x + y + xy + pi", "x y xy pi") == x + y + xy + pi
     with pytest.raises(InputError, match="column 5: z is not among the variables"):
         read("x + z", "x y")
+
+
+def test_a_name_with_a_subscript_never_becomes_two_variables():
+    symbol = sympy.Symbol("x₁")
+    assert Problem(symbol, "x₁ >= 0").variables == (symbol,)
+    with pytest.raises(InputError, match="both named x₁"):
+        Problem("x₁", symbol >= 0)
 
 
 def test_a_long_sum_needs_no_recursion():

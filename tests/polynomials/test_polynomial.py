@@ -71,6 +71,10 @@ def test_coefficients_are_exact(source, value):
     assert as_polynomial(source).exact_coefficients.tolist() == [value]
 
 
+def test_one_coefficient_may_be_too_small_for_a_float():
+    assert as_polynomial("(x - 1e-200)^2").exact_value([0]) == Fraction(1, 10**400)
+
+
 def test_variables_are_the_users_own_symbols_in_natural_order():
     a10, a2 = sympy.symbols("a10 a2", real=True)
     assert as_polynomial(a10 + a2).variables == (a2, a10)
@@ -157,6 +161,7 @@ def test_repr_is_short_and_pickles_are_equal():
         (sympy.Poly(x, x, modulus=5), "real numbers"),
         (sympy.Sum(x**y, (y, 0, 2)), "doit"),
         (sympy.Symbol("x", real=True) + sympy.Symbol("x", positive=True), "both named x"),
+        (sympy.Dummy("x") - x, "both named x"),
         (None, "not None"),
         (True, "not True"),
         (np.eye(2), "from_tensor"),

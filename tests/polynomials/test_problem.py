@@ -26,6 +26,7 @@ def parts(problem):
         ([x <= 3 * y, Eq(x**2, y)], [3 * y - x], [x**2 - y]),
         ([[(x >= 0) & (y >= 0)], ("x*y == 1",)], [x, y], [x * y - 1]),
         ((v >= 0 for v in (x, y)), [x, y], []),
+        (Eq(sympy.Matrix([x + y, x * y]), sympy.Matrix([3, 2])), [], [x + y - 3, x * y - 2]),
         ("0 ≤ x ≤ 1", [x, 1 - x], []),
         ("2 >= x >= y", [2 - x, x - y], []),
         ("x, y >= 0, x + y <= 1; z = 2 and x =< 5", [x, y, 1 - x - y, 5 - x], [z - 2]),
