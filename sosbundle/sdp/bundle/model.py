@@ -16,6 +16,7 @@ import numpy as np
 
 from sosbundle.arrays import Booleans, Floats, Integers
 from sosbundle.sdp.dense import product, symmetric_product
+from sosbundle.sdp.entries import entry_of
 from sosbundle.sdp.layout import (
     SQRT2,
     Batch,
@@ -156,12 +157,6 @@ class Bundle:
             inner = Batch(width, slots, self.small.starts[slots])
             stacks.append((outer, inner, np.stack([self.bases[block] for block in blocks])))
         return stacks
-
-
-def entry_of(positions: Integers) -> tuple[Integers, Integers]:
-    """The row and the column of some of a block's packed positions."""
-    columns = ((np.sqrt(8.0 * positions + 1) - 1) / 2).astype(np.int64)
-    return positions - columns * (columns + 1) // 2, columns
 
 
 def _by_importance(S: Floats, gradient: Floats, floor: float) -> tuple[Floats, Floats, Floats]:

@@ -22,6 +22,7 @@ from scipy import sparse
 from sosbundle.arrays import Floats, Integers, Sparse
 from sosbundle.sdp.layout import Layout, triangle_indices
 from sosbundle.sdp.program import Program
+from sosbundle.sdp.solution import Solution
 
 
 class Outcome(StrEnum):
@@ -35,13 +36,9 @@ class Outcome(StrEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class ConicSolution:
+class ConicSolution(Solution):
     """An outside solver's last iterate or ray. What it left undefined is zero, never NaN."""
 
-    X: Floats
-    free: Floats
-    y: Floats
-    Z: Floats
     outcome: Outcome
 
     def __post_init__(self) -> None:
@@ -79,10 +76,13 @@ class SlackForm:
 
 def slack_form(program: Program, factor: Floats | None = None) -> SlackForm:
     """The better form of the program, with ½‖factor·X‖² added to its objective if given."""
-    touched = np.count_nonzero(constraints_per_entry(program))
-    if factor is None and len(program.b) > 0 and 2 * touched < program.layout.size:
+    if factor is None and len(program.b) > 0 and not touches_most_entries(program):
         return _dual_form(program)
     return _primal_form(program, factor)
+
+
+def touches_most_entries(program: Program) -> bool:
+    return 2 * np.count_nonzero(constraints_per_entry(program)) >= program.layout.size
 
 
 def constraints_per_entry(program: Program) -> Integers:

@@ -1,0 +1,105 @@
+"""A whole program by SBMP or SBMD: when to stop, and the solution that a state stands for."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from sosbundle.runtime.memory import require_memory
+from sosbundle.runtime.monitor import Monitor
+from sosbundle.sdp.affine import AffineSet
+from sosbundle.sdp.bundle import DualSide, PrimalSide, Side, Stall, State, bundle_steps
+from sosbundle.sdp.controls import Controls
+from sosbundle.sdp.scaling import Scaling
+from sosbundle.sdp.solution import (
+    Residuals,
+    Solution,
+    lowest_eigenvalue,
+    objective_norm,
+    relative_gap,
+)
+from sosbundle.sdp.spectrum import Eigensolver
+from sosbundle.sdp.verdict import Judge
+
+PACKED_VECTORS = 20  # alive at once, with the eigensolver's and the result's
+GAP_MARGIN = 4  # η5 is relative to twice the value; with this margin the value is good to tol
+DIVERGED = 1e12  # times the size of the data: far enough out to be a ray, if it is one
+
+
+class BundleRun:
+    """One of the two methods, on one scaling of the program."""
+
+    def __init__(self, solver: str, scaling: Scaling) -> None:
+        self.solver, self.scaling, self.program = solver, scaling, scaling.program
+        largest = max(self.program.layout.sides)
+        require_memory(8 * PACKED_VECTORS * self.program.layout.size, f"A block of side {largest}")
+
+    @functools.cached_property
+    def side(self) -> Side:
+        return DualSide(self.program) if self.solver == "sbmd" else PrimalSide(self._affine)
+
+    @functools.cached_property
+    def _affine(self) -> AffineSet:
+        return AffineSet(self.program)
+
+    def run(
+        self, judge: Judge, controls: Controls, monitor: Monitor, stall: Stall, sign: int
+    ) -> None:
+        """Iterate until the judge is satisfied, the run stalls or the monitor stops it."""
+        options, side = controls.options, self.side
+        start = side.published_start() * options.published
+        eigensolver = Eigensolver(side.layout, controls.generator(), exact=options.published)
+        unjudged, threshold = None, controls.tol
+        with monitor.stoppable():
+            for state in bundle_steps(side, start, None, options, eigensolver, monitor):
+                unjudged, etas = state, self.estimate(state)
+                cost = sign * self._in_user_units(state.cost)
+                figures = {"cost": cost, "alpha": state.alpha, "width": state.width}
+                monitor.record(state.step, **figures, **etas._asdict())
+                error = max(etas) if options.published else self._error(state, etas)
+                if error <= threshold:
+                    unjudged, threshold = None, 0.7 * error
+                    if judge.offer(self.solution(state, options.published), self.solver).is_final:
+                        break
+                if (
+                    stall.update(error)
+                    or abs(cost) > DIVERGED * judge.unit.primal * judge.unit.dual
+                ):
+                    break
+        if unjudged is not None:
+            judge.offer(self.solution(unjudged, options.published), self.solver)
+
+    def estimate(self, state: State) -> Residuals:
+        """The original program's residuals, without forming a solution."""
+        scaling, original = self.scaling, self.scaling.original
+        objectives = map(self._in_user_units, (state.centre.objective, state.other_objective))
+        gap, violation = relative_gap(*objectives), state.centre.violation
+        if self.solver == "sbmp":
+            dual = scaling.dual * state.residual / (1 + objective_norm(original))
+            return Residuals(0.0, scaling.primal * violation, dual, 0.0, gap)
+        typical_row = np.linalg.norm(scaling.rows) / max(1, len(scaling.rows)) ** 0.5
+        primal = scaling.primal * typical_row * state.residual / (1 + np.linalg.norm(original.b))
+        return Residuals(float(primal), 0.0, 0.0, scaling.dual * violation, gap)
+
+    def solution(self, state: State, published: bool) -> Solution:
+        """The solution of the original program that the centre and W stand for."""
+        side = self.side
+        x, W = side.project(state.centre.x), state.W
+        if side.constant_trace and not published:  # onto the cone's boundary, to the last digit
+            x = x - lowest_eigenvalue(side.layout, side.matrix(x)) * side.rise
+        if isinstance(side, DualSide):
+            return self.scaling.undo(Solution(W, side.free(W), x, side.matrix(x)))
+        return self.scaling.undo(Solution(x, self._affine.free(x), self._affine.dual(W), W))
+
+    def _error(self, state: State, etas: Residuals) -> float:
+        """The largest residual in either units, with the decrease that is still to be had."""
+        gap = relative_gap(state.centre.objective, state.other_objective)
+        to_come = state.predicted / (1 + abs(state.cost))
+        in_own_units = state.residual / 2, state.centre.violation, to_come
+        return max(*etas, *in_own_units, GAP_MARGIN * max(gap, etas.eta5))
+
+    def _in_user_units(self, objective: float) -> float:
+        """A value of the side's objective as one of the original minimum."""
+        size = self.scaling.primal * self.scaling.dual
+        return objective * (-size if self.solver == "sbmd" else size)

@@ -1,0 +1,181 @@
+"""`solve_sdp`: which solver runs, and which takes over from it."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import lsqr
+
+from sosbundle.arrays import Floats, Sparse
+from sosbundle.errors import InputError, TooLargeError
+from sosbundle.runtime.monitor import Monitor, Status, StopReason
+from sosbundle.runtime.threads import blas_threads
+from sosbundle.sdp.bundle import Stall
+from sosbundle.sdp.by_bundle import BundleRun
+from sosbundle.sdp.conic import CONIC_SOLVERS, clarabel_seconds, solve_conic
+from sosbundle.sdp.conic.forms import touches_most_entries
+from sosbundle.sdp.controls import Controls
+from sosbundle.sdp.options import BundleOptions
+from sosbundle.sdp.problem import SDP
+from sosbundle.sdp.program import Program
+from sosbundle.sdp.result import SDPResult
+from sosbundle.sdp.scaling import Scaling
+from sosbundle.sdp.solution import Solution
+from sosbundle.sdp.verdict import Judge, Verdict
+
+# By Clarabel's estimated seconds: it goes first where no trace is known, or it takes over.
+QUICK, AFFORDABLE = 10, 600
+PATIENCE = {"with a successor": 20, "alone": 200, "published": 2000}
+
+
+def solve_sdp(sdp: SDP, **controls: Any) -> SDPResult:
+    """Solve a semidefinite program.
+
+    By default this runs SBMD if tr X is constant on the feasible set, and SBMP if tr Z is. Failing
+    that, a small program goes to Clarabel, and a large one to the bundle method with a penalty that
+    it finds as it goes. If the bundle method stalls, Clarabel or SCS takes over.
+
+    Parameters
+    ----------
+    sdp : SDP
+    **controls
+        `tol` (on the largest residual), `solver`, `max_iter`, `time_limit`, `options`,
+        `progress`, `callback` and `rng`, as for the polynomial calls.
+
+    Returns
+    -------
+    SDPResult
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> result = solve_sdp(SDP(np.array([[2.0, 1.0], [1.0, 2.0]]), [np.eye(2)], [1.0], [2]))
+    >>> print(result.status, round(result.value, 6))
+    optimal 1.0
+    """
+    if not isinstance(sdp, SDP):
+        raise InputError(
+            f"solve_sdp takes an SDP, not a {type(sdp).__name__}. Make one with SDP(...), "
+            "read_sdp(path) or relax(problem, order).sdp."
+        )
+    parsed = Controls.parse(**controls)
+    with parsed.monitor() as monitor, blas_threads(max(sdp.blocks)):
+        verdict = solve_program(sdp.program, parsed, monitor, sdp.sign)
+    solution = verdict.solution
+    return SDPResult(
+        X=sdp.order.matrices(solution.X),
+        free=solution.free,
+        y=solution.y,
+        Z=sdp.order.matrices(solution.Z),
+        value=sdp.sign * verdict.value + 0.0,
+        residuals=verdict.residuals,
+        status=verdict.status,
+        stop_reason=(
+            StopReason.CONVERGED if verdict.is_final else monitor.stopped or StopReason.STALLED
+        ),
+        solver=verdict.solver,
+        history=monitor.history,
+    )
+
+
+def solve_program(program: Program, controls: Controls, monitor: Monitor, sign: int = 1) -> Verdict:
+    """The best that the chosen solvers find. `sign` is for the costs in the history."""
+    verdict = Plan(program, controls, monitor, sign).carry_out()
+    if verdict.status != Status.UNBOUNDED:
+        return verdict
+    # A ray of descent shows only that the dual is infeasible. The program may be so too.
+    aimless = replace(program, c=0 * program.c, c_free=0 * program.c_free)
+    feasibility = Plan(aimless, controls, monitor, sign).carry_out()
+    if feasibility.status == Status.INFEASIBLE:
+        return feasibility
+    is_feasible = feasibility.status == Status.OPTIMAL
+    return verdict if is_feasible else replace(verdict, status=Status.UNKNOWN, value=np.nan)
+
+
+class Plan:
+    """The solvers that one program gets, in turn, until the judge has a final verdict."""
+
+    def __init__(self, program: Program, controls: Controls, monitor: Monitor, sign: int) -> None:
+        self.program, self.controls, self.monitor, self.sign = program, controls, monitor, sign
+        options = controls.options
+        self.judge = Judge(program, controls.tol, controls.solver, published=options.published)
+        self.unscaled = Scaling(program, identity=True)
+        self.seconds = clarabel_seconds(program)
+
+    def carry_out(self) -> Verdict:
+        with self.monitor.stoppable():
+            self._check_equations()
+            if self.controls.solver in CONIC_SOLVERS:
+                self._by_conic(self.controls.solver)
+            elif self.controls.solver != "auto" or self.controls.options.published:
+                self._by_bundle(self._bundle_run(), "alone")
+            else:
+                self._automatically()
+        return self.judge.best
+
+    def _automatically(self) -> None:
+        run = self._bundle_run()
+        is_asked_for = self.controls.options != BundleOptions()
+        if run.side.constant_trace or is_asked_for or self.seconds > QUICK:
+            self._by_bundle(run, "with a successor" if self.seconds <= AFFORDABLE else "alone")
+        del run
+        with contextlib.suppress(TooLargeError):  # then the bundle method's answer stands
+            self._by_conic("clarabel" if self.seconds <= AFFORDABLE else "scs")
+
+    def _bundle_run(self) -> BundleRun:
+        """The method that is named, or else the one whose other side is likely to have low rank."""
+        options, program = self.controls.options, self.program
+        has_units = any((options.rho, options.alpha, options.alpha_min, options.alpha_max))
+        scaling = self.unscaled if has_units else self.judge.unit
+        if self.controls.solver != "auto":
+            return BundleRun(self.controls.solver, scaling)
+        dual, primal = BundleRun("sbmd", scaling), BundleRun("sbmp", scaling)
+        if dual.side.constant_trace:
+            return dual
+        # tr Z is constant if the equations are blind to adding the identity to X.
+        shift = scaling.program.A @ program.layout.identity()
+        is_blind = np.linalg.norm(_unreachable(scaling.program.B, shift)) < 1e-8
+        # Few equations leave X a low rank; many, as for a sum of squares, leave Z one.
+        are_many = touches_most_entries(program) and len(program.b) > sum(program.layout.sides)
+        return primal if is_blind or are_many else dual
+
+    def _by_bundle(self, run: BundleRun, situation: str) -> None:
+        if not self._is_settled():
+            stall = Stall(PATIENCE["published" if self.controls.options.published else situation])
+            run.run(self.judge, self.controls, self.monitor, stall, self.sign)
+
+    def _by_conic(self, solver: str) -> None:
+        """Their tests are not ours, so they aim lower, and may try again on the data as given."""
+        tol = self.controls.tol
+        first = tol / 10 if solver == "scs" else min(tol / 100, 1e-8)
+        for scaling, aim in ((self.judge.unit, first), (self.unscaled, first / 100)):
+            if not self._is_settled():
+                solution = solve_conic(scaling.program, solver, aim, self.monitor)
+                self.judge.offer(scaling.undo(solution), solver)
+
+    def _check_equations(self) -> None:
+        """If the equations of a side have no solution, what they miss by is a ray."""
+        unit = self.judge.unit
+        program, zero = unit.program, Solution.zero(self.program)
+        y = _unreachable(sparse.hstack([program.B, program.A], format="csr"), program.b)
+        free = -_unreachable(program.B.T, program.c_free)
+        if max(np.linalg.norm(y), np.linalg.norm(free)) > 1e-8:
+            self.judge.offer_ray(unit.undo(replace(zero, y=y, free=free)), "presolve")
+
+    def _is_settled(self) -> bool:
+        """Whether a solver's verdict is final, or else raise `Stop` if the run must end."""
+        if self.judge.is_settled:
+            return True
+        self.monitor.check()
+        return False
+
+
+def _unreachable(matrix: Sparse, target: Floats) -> Floats:
+    """The part of `target` outside the matrix's range, as far as a short iteration can tell."""
+    if 0 in matrix.shape or not target.any():
+        return target
+    return target - matrix @ lsqr(matrix, target, atol=1e-13, btol=1e-13, iter_lim=100)[0]
