@@ -82,6 +82,7 @@ class Frame:
 
         The shift, where digits can cancel, is exact. The scaling keeps mantissas and exponents
         apart, so nothing overflows; it rounds once for the coefficient and twice for each degree.
+        Certificate files rely on the exponent that these very roundings give.
         """
         p = self._shift(p)
         mantissas, exponents = _split(p.values)

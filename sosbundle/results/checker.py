@@ -167,13 +167,19 @@ def _loss(problem: Problem, proof: GramProof, residual: Residual) -> Fraction:
     _require(math.isfinite(norm) and math.isfinite(outside), "the residual is not finite")
 
     free = [block for block in proof.blocks if block.fact is None]
-    deficit = Fraction(float(proof.shift)) + Fraction(norm) if free else Fraction(0)
+    deficit = Fraction(float(proof.shift)) + _rounded_up(norm) if free else Fraction(0)
     if not proof.domain.is_bounded(problem):
         _require(deficit <= 0, "the domain is not bounded, and the residual exceeds the room")
         _require(not bounds[1:].any(), "the domain is not bounded, and the basis misses a term")
     if deficit <= 0:
-        return Fraction(outside)
-    return Fraction(outside) + deficit * _tau(problem, proof.domain, free)
+        return _rounded_up(outside)
+    return _rounded_up(outside) + deficit * _tau(problem, proof.domain, free)
+
+
+def _rounded_up(value: float) -> Fraction:
+    """To 20 bits, so that a saved bound does not hang on the order in which a machine adds."""
+    mantissa, exponent = math.frexp(value)
+    return math.ceil(mantissa * 2**20) * Fraction(2) ** (exponent - 20)
 
 
 def _tau(problem: Problem, domain: Domain, blocks: Sequence[GramBlock]) -> Fraction:

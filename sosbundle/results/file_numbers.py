@@ -66,8 +66,6 @@ def read_exact(data: Json) -> Exact:
 
 
 def read_rational(data: Json) -> Fraction:
-    if type(data) is int:
-        return Fraction(data)
     if not isinstance(data, str):
         return Fraction(read_float(data))
     if len(data) > LONGEST_NUMBER or not (match := RATIONAL.fullmatch(data.strip())):

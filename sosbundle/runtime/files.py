@@ -23,12 +23,13 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
         raise InputError(f"cannot read {str(path)[:200]}: {error.strerror}") from None
 
 
-def write_atomically(path: str | os.PathLike[str], pieces: Iterable[str]) -> None:
-    """Write text. If that fails or is interrupted, what was at the path is still there."""
+def write_atomically(path: str | os.PathLike[str], content: Iterable[str] | bytes) -> None:
+    """Write bytes or pieces of text. If that fails, what was at the path is still there."""
+    pieces = [content] if isinstance(content, bytes) else (text.encode() for text in content)
     try:
         file = _as_file(path)
         if file.exists() and not file.is_file():  # a pipe or a device must not be replaced
-            with file.open("w", encoding="utf-8", newline="\n") as stream:
+            with file.open("wb") as stream:
                 stream.writelines(pieces)
         else:
             _replace(Path(os.path.realpath(file)), pieces)
@@ -36,10 +37,10 @@ def write_atomically(path: str | os.PathLike[str], pieces: Iterable[str]) -> Non
         raise InputError(f"cannot write {str(path)[:200]}: {error.strerror}") from None
 
 
-def _replace(file: Path, pieces: Iterable[str]) -> None:
+def _replace(file: Path, pieces: Iterable[bytes]) -> None:
     draft = file.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("x", encoding="utf-8", newline="\n") as stream:
+        with draft.open("xb") as stream:
             if file.exists():
                 shutil.copymode(file, draft)
             stream.writelines(pieces)
