@@ -32,6 +32,8 @@ from sosbundle.sdp.conic import Outcome
 from sosbundle.sdp.controls import Controls
 
 HEIGHT = 64  # of the objective's terms in a local frame, as a multiple of the minimum's size
+RECENTRINGS = 2
+LARGEST_UNIT = 1e280  # of the objective in a frame, so that its levels are floats
 LARGEST_SIDE_AT_ONCE = 30
 NO_FINITE_BOUND = "the relaxation has no finite bound"
 NO_ROOM = "the solver's Gram matrices could not be made a proof"
@@ -108,29 +110,28 @@ class _Search:
             return
         for frame in unrepeated(self._frames(near)):
             framed = Framed(ansatz, Domain(frame, lemmas))
-            if not 1e-280 < to_float(framed.unit) < 1e280:
+            if not 1 / LARGEST_UNIT < to_float(framed.unit) < LARGEST_UNIT:
                 continue
             levels = Levels(framed, self.goal, self.searcher)
-            self._prove(levels)
-            ansatz = levels.face
+            ansatz = self._prove(levels) or ansatz
             if self._is_settled(levels) or self.searcher.solver == "scs":
                 return
 
     def _frames(self, near: Floats | None) -> Iterator[Frame]:
+        """Around the best point, the origin, and the mean of the minimisers that the solver sees."""
         problem, count = self.problem, len(self.problem.variables)
+        polynomials = [problem.minimand, *problem.inequalities, *problem.equalities]
         if near is not None:
-            yield self._local_frame(near, self.goal.best_value)
-        if self.domain.is_bounded(problem):
-            yield self.domain.frame
-        else:
-            polynomials = [problem.minimand, *problem.inequalities, *problem.equalities]
-            yield balanced_frame(polynomials, (Fraction(0),) * count)
-        for _ in range(3):
+            yield self._local_frame(near)
+        is_bounded = self.domain.is_bounded(problem)
+        yield self.domain.frame if is_bounded else balanced_frame(polynomials, (Fraction(0),) * count)
+        for _ in range(RECENTRINGS):
             if self.mean is not None:
-                yield self._local_frame(self.mean, self.attempt.estimate)
+                yield (around := self._local_frame(self.mean))
+                yield balanced_frame(polynomials, around.center)
         yield Frame.identity(count)
 
-    def _local_frame(self, point: Floats, value: float) -> Frame:
+    def _local_frame(self, point: Floats) -> Frame:
         """A variable's scale is limited by its constraints' reach, which is only guessed at."""
         problem = self.problem
         widest = np.full(len(point), np.inf)
@@ -141,11 +142,13 @@ class _Search:
         for ball in self.domain.balls:
             for index in np.setdiff1d(facts[ball].monomials, 0) - 1:
                 widest[index] = to_float(self.domain.frame.scale[index])
-        height = HEIGHT * ((abs(value) if math.isfinite(value) else 0) + self.goal.floor)
+        value = to_float(problem.minimand.exact_value([*map(Fraction, point.tolist())]))
+        height = min(HEIGHT * (abs(value) + self.goal.floor), LARGEST_UNIT)
         return local_frame(problem.minimand, point, height, widest)
 
-    def _prove(self, levels: Levels) -> None:
-        attempt, framed = self.attempt, levels.framed
+    def _prove(self, levels: Levels) -> Ansatz | None:
+        """Improve the bound if possible, and return the face on which that was done."""
+        attempt, framed, face = self.attempt, levels.framed, None
         if math.isfinite(levels.estimate):
             attempt.reason = NO_ROOM
             mean = framed.mean(levels.y)
@@ -158,11 +161,12 @@ class _Search:
             if point.level * levels.unit <= self.bound:
                 continue
             if certificate := point.certificate(lambda proof: certify(self.problem, proof)):
-                attempt.certificate = certificate
+                attempt.certificate, face = certificate, point.framed.ansatz
                 self.bound = certificate.bound * (1 if self.problem.sense == "min" else -1)
                 break
         if math.isfinite(levels.estimate):
             attempt.estimate = max(self.bound, min(levels.estimate, self.goal.best_value))
+        return face
 
     def _is_settled(self, levels: Levels) -> bool:
         top = self.goal.best_value

@@ -11,7 +11,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosbundle.pipeline.interior import Searcher, side_monitor
+from sosbundle.pipeline.interior import ANSWERS, Searcher, side_monitor
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.problem import Problem
@@ -27,7 +27,6 @@ from sosbundle.relaxation.scaling import balanced_frame
 from sosbundle.relaxation.separable import Separable, power_of_two
 from sosbundle.relaxation.weakening import isolate, round_ellipsoid
 from sosbundle.runtime.monitor import Monitor
-from sosbundle.sdp.conic import Outcome
 
 LARGEST_SIDE = 30  # of a Gram block in the search for one bound
 MOST_FAILURES = 8  # of the linear programs, after which the set is left as unbounded
@@ -116,7 +115,7 @@ def _prove_bound(
         return False
     framed = Framed(ansatz, domain)
     solution = searcher.solve(framed.assembly.program)
-    if solution.outcome not in (Outcome.SOLVED, Outcome.INACCURATE):
+    if solution.outcome not in ANSWERS:
         return False
     value = float(solution.free[0])
     for margin in MARGINS:

@@ -1,8 +1,8 @@
 """The search for a curve along which a problem is unbounded.
 
-A guess seldom lies on an equality, a boundary or the floor of a valley by chance. So it is repaired:
-where such a relation is linear in a variable, that variable is solved for. The repaired guesses are
-screened at one far point in floating point, and the simplest survivors are checked exactly.
+A guess seldom lies on an equality, a boundary or the floor of a valley by chance. So where such a
+relation is linear in a variable, that variable is solved for. The repaired guesses are screened at
+one far point in floating point, and the simplest survivors are checked exactly.
 """
 
 from __future__ import annotations
@@ -76,7 +76,7 @@ def _curves(problem: Problem, points: Floats, rng: np.random.Generator) -> Itera
 
 
 def _turned_curves(problem: Problem, rng: np.random.Generator) -> Iterator[Curve | None]:
-    """Those in the natural coordinates of a curved equality: there x² − y² = 1 is linear in each."""
+    """Those in a curved equality's natural coordinates, in each of which x² − y² = 1 is linear."""
     f, equalities, inequalities = problem.minimand, problem.equalities, problem.inequalities
     curved = next((h for h in equalities if h.degree > 1 and len(h.values) <= FEW_TERMS), None)
     if curved is None or not rational.is_rational(f, *equalities, *inequalities):
@@ -85,8 +85,11 @@ def _turned_curves(problem: Problem, rng: np.random.Generator) -> Iterator[Curve
     if np.count_nonzero(forms) == len(forms):
         return
     back = structure.linear_forms(f, rational.inverse(forms))
-    parts = ([structure.compose(p, back) for p in part] for part in (inequalities, equalities))
-    turned = Problem.from_polynomials(structure.compose(f, back), *parts)
+    turned = Problem.from_polynomials(
+        structure.compose(f, back),
+        [structure.compose(g, back) for g in inequalities],
+        [structure.compose(h, back) for h in equalities],
+    )
     for curve in _curves(turned, np.zeros((0, len(forms))), rng):
         yield curve and curve.mapped(back)
 
@@ -173,4 +176,5 @@ def _screen(
     )
     order = np.lexsort((batch.complexity, shares[0] > -ROUNDING))
     order = order[is_kept[order]]
-    return order[np.sort(np.unique(points[order], axis=0, return_index=True)[1])]
+    keys = np.hstack([points, batch.bases.astype(float)])[order]
+    return order[np.sort(np.unique(keys, axis=0, return_index=True)[1])]

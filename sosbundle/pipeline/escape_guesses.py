@@ -82,7 +82,9 @@ def guesses(
     if polyhedron.premises and (point := polyhedron.point()) is not None:
         bases.insert(0, point)
     if polyhedron.premises or len(level) < count:
-        rounded = _recessions(problem.minimand, polyhedron, level, directions) + rounded
+        allowed = _recessions(problem.minimand, polyhedron, level, directions)
+        yield Guesses.rays(bases[:1], allowed, count)
+        rounded += allowed
     yield Guesses.rays(bases[: max(2, samples // len(rounded))], rounded, count)
 
 
@@ -126,7 +128,7 @@ def _lowest_directions(form: Polynomial, rng: np.random.Generator) -> Floats:
 def _recessions(
     f: Polynomial, polyhedron: Polyhedron, level: Objects, directions: Floats
 ) -> list[Objects]:
-    """Directions that the linear constraints allow, also ones that keep the leading form at zero."""
+    """Directions that the linear constraints allow, some of which keep the leading form at zero."""
     slope = np.zeros(len(f.variables))
     is_linear = mono.degrees(f.monomials) == 1
     slope[f.monomials[is_linear, -1] - 1] = (

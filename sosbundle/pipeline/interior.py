@@ -28,6 +28,7 @@ from sosbundle.sdp.conic import CONIC_SOLVERS, ConicSolution, Outcome, clarabel_
 from sosbundle.sdp.layout import Layout
 from sosbundle.sdp.program import Program
 
+ANSWERS = (Outcome.SOLVED, Outcome.INACCURATE)
 TOLERANCES = {"clarabel": 1e-11, "mosek": 1e-11, "scs": 1e-9}
 MOST_CLARABEL_SECONDS = 2.0
 LONGEST_CLARABEL_RESCUE = 60.0  # seconds, once SCS has failed
@@ -35,6 +36,7 @@ MOST_SCS_ITERATIONS = 3000
 AMPLE_ROOM = 2.0**-6  # the smallest eigenvalue is not pushed beyond this
 CLEARLY_NEGATIVE = -1e-6
 SMALLEST_NOISE = 1e-12
+COARSE_NOISE = 1e-7
 MOST_REDUCTIONS = 12
 
 
@@ -92,7 +94,7 @@ class Point:
     def rational_proof(self) -> RationalProof | None:
         identity = exact_identity(self.framed, self.level, self.X, self.free, self.room)
         level = Fraction(self.level) * self.framed.unit
-        return identity and RationalProof(self.framed.domain.lemmas, level, identity)
+        return RationalProof(self.framed.domain.lemmas, level, identity) if identity else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +121,11 @@ def _ranges_by_refinement(probe: Probe) -> list[Objects | None]:
         point.framed, point.level, probe.grams, point.free, probe.y, probe.noise
     )
     return ranges or _ranges_by_kernel(probe)
+
+
+def _ranges_by_coarse_kernel(probe: Probe) -> list[Objects | None]:
+    """A curve of zeros leaves eigenvalues far above the solver's tolerance."""
+    return [range_by_kernel(gram, max(probe.noise, COARSE_NOISE)) for gram in probe.grams]
 
 
 @contextmanager
@@ -155,9 +162,8 @@ class Searcher:
     def _briefly_with_scs(self, program: Program) -> ConicSolution:
         """On a program with no interior SCS would crawl on for ever."""
         self.monitor.check()
-        with side_monitor(
-            self.monitor, min(MOST_SCS_ITERATIONS, self.monitor.iterations_left)
-        ) as own:
+        most = min(MOST_SCS_ITERATIONS, self.monitor.iterations_left)
+        with side_monitor(self.monitor, most) as own:
             solution = solve_conic(program, "scs", TOLERANCES["scs"], own)
         with self.monitor.stoppable():
             self.monitor.record("scs", eta1=own.history[-1].eta1, eta3=own.history[-1].eta3)
@@ -173,15 +179,12 @@ class Searcher:
         solution = self.solve(Program(layout, cost, A, b, program.B, program.c_free))
         room = AMPLE_ROOM - solution.X[-1]
         point = Point.near(framed, level, solution.X[:-1] + room * identity)
-        is_refused = room < CLEARLY_NEGATIVE or solution.outcome not in (
-            Outcome.SOLVED,
-            Outcome.INACCURATE,
-        )
+        is_refused = room < CLEARLY_NEGATIVE or solution.outcome not in ANSWERS
         return Probe(point, program.layout.unpack(solution.X[:-1]), solution.y, is_refused)
 
     def reduce(self, start: Probe) -> Probe:
         """The probe of a face that has an interior, or else `start`."""
-        for guess in (_ranges_by_kernel, _ranges_by_refinement):
+        for guess in (_ranges_by_kernel, _ranges_by_refinement, _ranges_by_coarse_kernel):
             probe = start
             for _ in range(MOST_REDUCTIONS):
                 if probe.point.is_interior and probe.point.room > SMALLEST_NOISE:

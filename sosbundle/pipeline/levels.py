@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sosbundle.arrays import Floats
-from sosbundle.pipeline.interior import Point, Searcher
+from sosbundle.pipeline.interior import ANSWERS, Point, Searcher
 from sosbundle.polynomials.exact import to_float
 from sosbundle.relaxation.framed import Framed
 from sosbundle.sdp import barrier
@@ -47,7 +47,6 @@ class Levels:
     def __init__(self, framed: Framed, goal: Goal, searcher: Searcher) -> None:
         self.framed, self.goal, self.searcher = framed, goal, searcher
         self.unit = to_float(framed.unit)
-        self.face = framed.ansatz  # cut down, once that is known to leave an interior
         self.outcome, self._value, self.y = self._optimise(framed)
 
     @property
@@ -67,7 +66,6 @@ class Levels:
         yield from self._below(self.framed, 1)
         if (deep := self._deep_point()) is None:
             return
-        self.face = deep.framed.ansatz
         if deep.framed is not self.framed:
             self.outcome, self._value, _ = self._optimise(deep.framed)
             yield from self._below(deep.framed, 1)
@@ -80,8 +78,8 @@ class Levels:
 
     def _optimise(self, framed: Framed) -> tuple[Outcome, float, Floats]:
         solution = self.searcher.solve(framed.assembly.program)
-        is_answer = solution.outcome in (Outcome.SOLVED, Outcome.INACCURATE)
-        return solution.outcome, float(solution.free[0]) if is_answer else -math.inf, solution.y
+        value = float(solution.free[0]) if solution.outcome in ANSWERS else -math.inf
+        return solution.outcome, value, solution.y
 
     def _margin(self) -> float:
         return self.goal.allowance(min(self.estimate, self.goal.best_value)) / (4 * self.unit)

@@ -91,8 +91,8 @@ def _is_negative(p: Polynomial, point: Floats) -> bool:
 def is_separated(probe: Probe) -> bool:
     """Whether the probe's dual solution leads to an exact L with L(p) < 0 ≤ L(q²) for all roots q.
 
-    The solver's L is on the boundary. Part of the integral over the cube [−1, 1]ᵈ, which is positive
-    on every square, moves it inside.
+    The solver's L is on the boundary. Part of the integral over the cube [−1, 1]ᵈ, which is
+    positive on every square, moves it inside.
     """
     framed = probe.point.framed
     assembly, span = framed.assembly, framed.spans[0]

@@ -62,7 +62,7 @@ class Ansatz:
         order: int,
         groups: Sequence[Integers] = (),
     ) -> Ansatz:
-        """The pruned relaxation of one order, for every γ. It is dense unless `groups` are given."""
+        """The pruned relaxation of one order, for every γ. It is dense without `groups`."""
         groups = tuple(groups) or (_all_variables(target),)
         ansatz = cls(target, domain.facts(problem), problem.equalities, 2 * order, groups)
         if not localizers and not problem.equalities:

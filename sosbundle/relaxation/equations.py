@@ -37,7 +37,7 @@ class Equations:
 
     @classmethod
     def of(cls, framed: Framed, level: float) -> Equations | None:
-        """None if a constraint or the frame is irrational, or if the program takes u² = 1 for granted."""
+        """None if a constraint or the frame is irrational, or if the program assumes u² = 1."""
         ansatz, frame = framed.ansatz, framed.frame
         used = [ansatz.facts[block.fact] for block in ansatz.blocks if block.fact is not None]
         if framed.domain.signs or not rational.is_rational(*used, *ansatz.equalities):

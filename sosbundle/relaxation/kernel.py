@@ -9,6 +9,7 @@ wrong proof: it only leaves a smaller program without a solution.
 from __future__ import annotations
 
 import numpy as np
+import scipy.linalg
 
 from sosbundle.arrays import Floats, Objects
 from sosbundle.relaxation import rational
@@ -58,6 +59,6 @@ def short_vectors(images: Floats | Objects) -> tuple[Objects, Floats]:
     lattice = np.hstack([UNIT * np.eye(side, dtype=object), np.frompyfunc(round, 1, 1)(images)])
     reduced = flint.fmpz_mat(lattice.tolist()).lll().tolist()
     rows = np.array([[int(x) for x in row] for row in reduced], dtype=object)
-    heights = np.log(np.abs(np.linalg.qr(rows.astype(float).T, mode="r").diagonal()) + 1)
+    heights = np.log(np.abs(scipy.linalg.qr(rows.astype(float).T, mode="r")[0].diagonal()) + 1)
     jumps = np.minimum.accumulate(heights[::-1])[::-1][1:] - np.maximum.accumulate(heights)[:-1]
     return rows[:, :side] // UNIT, jumps

@@ -35,7 +35,7 @@ class Polyhedron:
     def prove_bound(self, variable: int, side: int) -> bool:
         """Enter the least value of side·x as a lemma, if there is one.
 
-        The solver's multipliers say which rows to combine, and their weights are solved for exactly.
+        The solver's multipliers say which rows to combine; their weights are solved for exactly.
         """
         target = np.zeros(self.rows.shape[1], dtype=object)
         target[variable] = side
@@ -56,7 +56,7 @@ class Polyhedron:
         return _exact_vertex(np.zeros(self.rows.shape[1] - 1), self.rows, None)
 
     def direction(self, cost: Floats, level: Objects) -> Objects | None:
-        """The rational direction of recession with the least cost, on which `level`'s rows are 0."""
+        """The rational direction of recession of least cost on which `level`'s rows are zero."""
         rows = np.vstack([self.rows[:, 1:], level, -level])
         return _exact_vertex(cost, np.insert(rows, 0, 0, axis=1), 1)
 

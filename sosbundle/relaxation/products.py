@@ -15,6 +15,7 @@ from fractions import Fraction
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.problem import Problem
 from sosbundle.relaxation.ledger import Ledger
+from sosbundle.relaxation.separable import short_above
 
 MOST_PRODUCTS = 66
 
@@ -40,8 +41,22 @@ def enter_products(ledger: Ledger, degree: int) -> list[int]:
 def strengthenings(
     problem: Problem, order: int, domain: Domain, localizers: Sequence[int]
 ) -> Iterator[tuple[Domain, Sequence[int]]]:
-    """The domain and localisers as they are; then, on an unbounded domain, with the products."""
-    yield domain, localizers
+    """A domain with its localisers; then, if it is unbounded, the same with the products."""
+    if domain.is_bounded(problem):
+        yield domain, localizers
+        return
     ledger = Ledger(problem, domain.lemmas)
-    if not domain.is_bounded(problem) and (products := enter_products(ledger, 2 * order)):
+    localizers = [_with_rational_constant(ledger, fact) for fact in localizers]
+    yield replace(domain, lemmas=tuple(ledger.lemmas)), localizers
+    if products := enter_products(ledger, 2 * order):
         yield replace(domain, lemmas=tuple(ledger.lemmas)), [*localizers, *products]
+
+
+def _with_rational_constant(ledger: Ledger, fact: int) -> int:
+    """A fact such as x − √2 with its constant rounded up, so that a rational proof can use it."""
+    g = ledger.facts[fact]
+    constant = g.exact_value([Fraction(0)] * len(g.variables))
+    if isinstance(constant, Fraction):
+        return fact
+    slack = short_above(constant, bits=60) - constant
+    return ledger.prove(g + slack, [ledger.product(Fraction(1), fact), ledger.product(slack)])

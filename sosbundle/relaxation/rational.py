@@ -36,7 +36,7 @@ def to_floats(entries: Objects) -> Floats:
 
 def rounded(values: Floats | Objects, step: Fraction) -> Objects:
     """The nearest multiples of `step`."""
-    multiples = [round(Fraction(x) / step) * step for x in values.flat]
+    multiples = [round(Fraction(x) / step) * step for x in values.ravel().tolist()]
     return np.array(multiples, dtype=object).reshape(values.shape)
 
 

@@ -1,4 +1,4 @@
-"""Frames for problems whose constraints give none. Their numbers are short, to keep faces simple."""
+"""Frames for problems whose constraints give none. Short numbers keep the faces simple."""
 
 from __future__ import annotations
 
@@ -53,7 +53,7 @@ def local_frame(p: Polynomial, point: Floats, height: float, widest: Floats) -> 
 
 
 def unrepeated(frames: Iterable[Frame]) -> Iterator[Frame]:
-    """Each frame once. They are taken one at a time, since each may depend on the last one's use."""
+    """Each frame once, and lazily, since the next may depend on what came of the last."""
     seen = set()
     for frame in frames:
         if frame not in seen:

@@ -64,17 +64,19 @@ def isolate(intervals: Intervals, premise: Premise) -> bool:
     is_open = np.array([False] + [not intervals.ends(i + 1) for i in range(len(g.variables))])
     if len(g.values) > MOST_TERMS or not is_open[g.monomials].any():
         return False
-    involved = _part(g, is_open[g.monomials].any(axis=1))
+    involved = _part(g, is_open, involving=True)
     for corner in (_Corner(intervals, shifted=False), _Corner(intervals, shifted=True)):
         if (squares := corner.cancel(involved, is_open)) is not None:
             rest = g + _total(intervals, squares)
-            closed = _part(rest, ~is_open[rest.monomials].any(axis=1))
+            closed = _part(rest, is_open, involving=False)
             _enter(intervals, premise, [*squares, *_below_constant(intervals, closed)])
             return True
     return False
 
 
-def _part(p: Polynomial, kept: Booleans) -> Polynomial:
+def _part(p: Polynomial, is_open: Booleans, involving: bool) -> Polynomial:
+    """The terms that involve an open variable, or the others."""
+    kept = is_open[p.monomials].any(axis=1) == involving
     return Polynomial(p.variables, p.monomials[kept], p.values[kept])
 
 

@@ -106,7 +106,7 @@ class Escape:
         """Each variable as a function of `parameter`."""
         t = self.parameter
         bottom, *tops = (
-            sympy.Poly([_fraction(c) for c in reversed(part.coeffs())] or [0], t, domain="QQ")
+            sympy.Poly([_fraction(c) for c in reversed(part.coeffs())], t, domain="QQ")
             for part in self.curve.parts
         )
         if bottom.is_monomial:

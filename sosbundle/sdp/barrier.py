@@ -39,9 +39,9 @@ def central_points(
     """Ever better interior points, until the objective is within about `accuracy` of its best."""
     layout = affine.layout
     normals = _normals(affine.program)
-    grams = layout.unpack(start)
-    factors = [np.linalg.cholesky(gram) for gram in grams]
-    anchor = layout.pack([np.linalg.inv(gram) for gram in grams])
+    spectra = [np.linalg.eigh(gram) for gram in layout.unpack(start)]
+    factors = [vectors * np.sqrt(np.abs(values)) for values, vectors in spectra]
+    anchor = layout.pack([vectors / np.abs(values) @ vectors.T for values, vectors in spectra])
     weight = 1 / sum(layout.sides)
     for _ in range(MOST_STEPS):
         monitor.check_time()
