@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -17,8 +18,16 @@ from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.face import Face
 from sosbundle.sdp.layout import Layout
 from sosbundle.sdp.spectrum import Eigensolver
+from sosbundle.sdp.sweeps import typical_eigenvalue
 
 MOST_MOMENT_VECTORS = 100
+
+
+class Outcome(Enum):
+    CLOSED = auto()  # the gap is within the tolerance
+    SOLVED = auto()  # the relaxation has reached its own value, and a gap remains
+    MOVED = auto()  # local search has found other minimisers
+    STUCK = auto()
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +57,17 @@ class Attempt:
         self.best: Iterate | None = None
         self._proved: Iterate | None = None
         self._worth_proving = 0.9  # the shortfall below which a proof may close the gap
+
+    def opening_point(self, face: Face | None = None) -> tuple[Floats, float]:
+        """The point nearest the best one so far, or else zero; and its typical eigenvalue."""
+        relaxation, layout = self.relaxation, self.relaxation.layout
+        nearest = self.affine.project if face is None else face.nearest
+        X = nearest(np.zeros(layout.size) if self.best is None else self.best.revealed())
+        # A polynomial that is constant on the feasible set has X = 0.
+        scale = max(typical_eigenvalue(X, sum(layout.sides)), 1e-14)
+        if self.best is None:
+            relaxation.lift_idle(X, scale)
+        return X, scale
 
     def bound_at(self, level: float, lowest: float) -> float:
         """Every iterate is a bound: γ + τ·min(0, λmin)."""
@@ -83,6 +103,22 @@ class Attempt:
         self.bounds.offer(certificate, best.solver)
         # An estimate that the proof did not bear out must not keep better iterates away.
         self.best = self._proved = replace(best, bound=min(best.bound, self.bounds.lower))
+
+    def conclude(self, claimed: Outcome, value: float) -> Outcome:
+        """A solver's claim to have reached the relaxation's value stands if the proof does too."""
+        self.settle()
+        bounds = self.bounds
+        if bounds.is_closed:
+            return Outcome.CLOSED
+        is_borne_out = abs(value - bounds.lower) <= 3 * bounds.allowance(value)
+        is_clearly_open = bounds.shortfall(value) > 2
+        return claimed if is_borne_out and is_clearly_open else Outcome.STUCK
+
+    def has_improved_on(self, value: float) -> bool:
+        """Whether local search has beaten this scaled value by enough to matter."""
+        bounds, unscale = self.bounds, self.bounds.scaled.unscale
+        best = bounds.search.value
+        return best < value and unscale(value - best) > bounds.allowance(unscale(best)) / 100
 
     def moments_of(self, W: Floats) -> Moments:
         """The main blocks of a positive semidefinite dual estimate, as a moment matrix."""

@@ -8,29 +8,22 @@ moves to the better face. If they point at nothing, the face is let go.
 from __future__ import annotations
 
 from dataclasses import replace
-from enum import Enum, auto
 
 import numpy as np
 
 from sosbundle.arrays import Floats
-from sosbundle.pipeline.attempt import MOST_MOMENT_VECTORS, Attempt, Iterate
-from sosbundle.sdp.face import LARGEST_FACTORISED, Face
+from sosbundle.pipeline.attempt import MOST_MOMENT_VECTORS, Attempt, Iterate, Outcome
+from sosbundle.sdp.face import Face
 from sosbundle.sdp.spectrum import Eigensolver
-from sosbundle.sdp.sweeps import Sweep, sweeps, typical_eigenvalue
+from sosbundle.sdp.sweeps import Sweep, sweeps
 
 MOST_FACES = 8
+MOST_EQUATIONS = 3000  # of a face for several minimisers
 DOUBT = 6  # sweeps in which −λmin does not halve, before local search is asked again
 PATIENCE = 20  # and before the face is let go
 CLEAR_INTERIOR = 1e-9  # λmin above this share of the typical eigenvalue is not rounding error
 EMPTY = 1e-3  # a misfit of this share of the typical eigenvalue shows that there is no such face
 RITZ_SLACK = 1.1  # a Ritz value may be this far from the eigenvalue below it
-
-
-class Outcome(Enum):
-    CLOSED = auto()
-    MOVED = auto()  # local search has found other minimisers
-    SOLVED = auto()  # the relaxation has reached its own value, and a gap remains
-    STUCK = auto()
 
 
 def solve_on_faces(attempt: Attempt, eigensolver: Eigensolver) -> bool:
@@ -44,29 +37,12 @@ def solve_on_faces(attempt: Attempt, eigensolver: Eigensolver) -> bool:
     return False
 
 
-def opening_point(attempt: Attempt, face: Face | None) -> tuple[Floats, float]:
-    """Where to start, and the size of a typical eigenvalue there.
-
-    It is the point nearest the best one so far, or else nearest zero with the idle directions lifted.
-    """
-    relaxation, best = attempt.relaxation, attempt.best
-    nearest = attempt.affine.project if face is None else face.nearest
-    X = nearest(np.zeros(relaxation.layout.size) if best is None else best.revealed())
-    # A polynomial that is constant on the feasible set has X = 0.
-    scale = max(
-        typical_eigenvalue(X, sum(relaxation.layout.sides)), 1e-14 * relaxation.magnification
-    )
-    if best is None:
-        relaxation.lift_idle(X, scale)
-    return X, scale
-
-
 def _sweep_face(attempt: Attempt, eigensolver: Eigensolver) -> Outcome:
     search, monitor = attempt.bounds.search, attempt.monitor
     with monitor.phase("face"):
         face, value = Face(attempt.affine, _kernels(attempt)), search.value
         monitor.check_time()
-        X, face.lift = opening_point(attempt, face)
+        X, face.lift = attempt.opening_point(face)
         if face.misfit(X) > EMPTY * face.lift:
             return Outcome.STUCK
         steps = sweeps(face.tangent, face.hide(X), face.lift, eigensolver)
@@ -102,20 +78,15 @@ def _kernels(attempt: Attempt) -> dict[int, Floats]:
     relaxation, minimizers = attempt.relaxation, attempt.bounds.search.minimizers
     points = np.array([minimum.point for minimum in minimizers])
     kernels = relaxation.kernels(points, [minimum.flat_directions for minimum in minimizers])
-    if sum(kernel.size for kernel in kernels.values()) > LARGEST_FACTORISED:
+    if sum(kernel.size for kernel in kernels.values()) > MOST_EQUATIONS:
         return relaxation.kernels(points[:1], [np.zeros(0)])
     return kernels
 
 
 def _has_moved(attempt: Attempt, face: Face, value: float) -> bool:
     """Whether the minimisers now known call for another face than that of this value."""
-    bounds = attempt.bounds
-    gain = bounds.scaled.unscale(value - bounds.search.value)
-    if gain > 0.01 * bounds.allowance(bounds.scaled.unscale(value)):
-        return True
-    return sum(k.size for k in _kernels(attempt).values()) > sum(
-        k.size for k in face.kernels.values()
-    )
+    equations = sum(kernel.size for kernel in _kernels(attempt).values())
+    return attempt.has_improved_on(value) or equations > face.equations
 
 
 def _count_minimizers(attempt: Attempt, sweep: Sweep, has_interior: bool) -> None:

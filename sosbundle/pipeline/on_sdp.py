@@ -21,7 +21,9 @@ def solve_as_sdp(attempt: Attempt, solver: str, controls: Controls) -> Outcome:
     solution: Solution | conic.ConicSolution
     with monitor.phase(solver):
         if solver == "sbmd":
-            solution = solve_program(relaxation.program, replace(controls, tol=accuracy), monitor).solution
+            solution = solve_program(
+                relaxation.program, replace(controls, tol=accuracy), monitor
+            ).solution
         else:
             solution = conic.solve_conic(relaxation.program, solver, accuracy, monitor)
         X = affine.project(solution.X)

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosbundle.pipeline.attempt import Attempt
+from sosbundle.pipeline.attempt import Attempt, Outcome
 from sosbundle.pipeline.bounds import Bounds
 from sosbundle.pipeline.boxless import prove_without_box
 from sosbundle.pipeline.domain_search import establish_domain
@@ -15,8 +15,8 @@ from sosbundle.pipeline.escape import find_escape
 from sosbundle.pipeline.infeasible import prove_infeasible
 from sosbundle.pipeline.local_search import LocalSearch
 from sosbundle.pipeline.on_bundle import solve_by_bundle
-from sosbundle.pipeline.on_conic import solve_by_conic
-from sosbundle.pipeline.on_face import Outcome, solve_on_faces
+from sosbundle.pipeline.on_sdp import solve_as_sdp
+from sosbundle.pipeline.on_face import solve_on_faces
 from sosbundle.pipeline.report import Course, report
 from sosbundle.polynomials.identity import Identity, RationalProof
 from sosbundle.polynomials.problem import Problem
@@ -28,7 +28,7 @@ from sosbundle.results.gram_proof import GramProof
 from sosbundle.results.result import Result
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.runtime.threads import blas_threads
-from sosbundle.sdp.conic import CONIC_SOLVERS, clarabel_seconds
+from sosbundle.sdp.conic import clarabel_seconds
 from sosbundle.sdp.controls import Controls
 from sosbundle.sdp.spectrum import Eigensolver
 
@@ -36,7 +36,7 @@ MOST_CLIMBS = 3
 CHEAP_ENTRIES = 50_000  # packed Gram entries: one block of side 315
 HANDOVER_SECONDS = 30.0  # Clarabel's estimated time, up to which it may take over
 STEPS_BEFORE_HANDOVER = 25  # and as many more as fit in Clarabel's estimated time
-SECONDS_PER_STEP = 0.02
+SECONDS_PER_STEP = 0.1
 
 
 def scale_problem(problem: Problem, monitor: Monitor) -> ScaledProblem:
@@ -105,12 +105,14 @@ class Plan:
             if self._is_settled():
                 return
         if self.scaled.is_bounded:
-            self._solve_with_trace_bound()
+            outcome = self._solve_with_trace_bound()
         else:
-            self._solve_without_box()
+            if (outcome := self._solve_without_box()) is Outcome.MOVED:
+                outcome = self._solve_without_box()
             self._look_for_escape()
+        self.course.has_converged = outcome is Outcome.SOLVED
 
-    def _solve_with_trace_bound(self) -> None:
+    def _solve_with_trace_bound(self) -> Outcome:
         options, solver, monitor = self.controls.options, self.controls.solver, self.monitor
         with monitor.phase("assembly"):
             build = Relaxation.published if options.published else Relaxation.tuned
@@ -118,32 +120,41 @@ class Plan:
             monitor.check_time()
             attempt = self._attempt = Attempt(relaxation, self.bounds, self.rng, monitor)
         monitor.check_time()
-        if solver in CONIC_SOLVERS:
-            outcome = solve_by_conic(attempt, solver)
-        else:
-            outcome = self._solve_by_sbmp(attempt)
-        attempt.settle()
-        self.course.has_converged = outcome is Outcome.SOLVED
+        if solver in ("auto", "sbmp"):
+            return self._solve_by_sbmp(attempt)
+        return solve_as_sdp(attempt, solver, self.controls)
 
     def _solve_by_sbmp(self, attempt: Attempt) -> Outcome:
         options, program = self.controls.options, attempt.relaxation.program
         eigensolver = Eigensolver(program.layout, self.rng, exact=options.published)
-        if not options.published and solve_on_faces(attempt, eigensolver):
-            return Outcome.CLOSED
-        seconds = clarabel_seconds(program)
-        may_hand_over = self.controls.solver == "auto" and not options.published
-        may_hand_over &= seconds <= HANDOVER_SECONDS
-        steps = STEPS_BEFORE_HANDOVER + seconds / SECONDS_PER_STEP if may_hand_over else math.inf
-        outcome = solve_by_bundle(attempt, eigensolver, options, steps)
+        if options.published:
+            return solve_by_bundle(attempt, eigensolver, options, math.inf)
+        outcome = Outcome.MOVED
+        while outcome is Outcome.MOVED:
+            if solve_on_faces(attempt, eigensolver):
+                return Outcome.CLOSED
+            seconds = clarabel_seconds(program)
+            may_hand_over = self.controls.solver == "auto" and seconds <= HANDOVER_SECONDS
+            steps = STEPS_BEFORE_HANDOVER + seconds / SECONDS_PER_STEP
+            outcome = solve_by_bundle(
+                attempt, eigensolver, options, steps if may_hand_over else math.inf
+            )
         if outcome is Outcome.STUCK and may_hand_over:
-            outcome = solve_by_conic(attempt, "clarabel")
-            if outcome is not Outcome.CLOSED and solve_on_faces(attempt, eigensolver):
+            value = self.search.value
+            outcome = solve_as_sdp(attempt, "clarabel", self.controls)
+            is_worth_a_face = outcome is Outcome.STUCK or attempt.has_improved_on(value)
+            if (
+                not self.bounds.is_closed
+                and is_worth_a_face
+                and solve_on_faces(attempt, eigensolver)
+            ):
                 return Outcome.CLOSED
         if outcome is Outcome.STUCK and may_hand_over:
-            self._solve_without_box()
+            # What is left is bad scaling, which a frame around the best point may cure.
+            return self._solve_without_box()
         return outcome
 
-    def _solve_without_box(self) -> None:
+    def _solve_without_box(self) -> Outcome:
         scaled, bounds, best = self.scaled, self.bounds, self.bounds.incumbent
         near, value = (None, None) if best is None else (best.x, best.value)
         with self.monitor.phase("proof without a box"):
@@ -158,8 +169,16 @@ class Plan:
             bounds.moments = found.moments
             starts = found.moments.frame.to_x(found.moments.suggestions(self.rng))
             self.search.improve(scaled.domain.frame.to_u(starts))
+        if bounds.is_closed:
+            return Outcome.CLOSED
+        if (now := bounds.incumbent) and now.value + bounds.allowance(now.value) < (
+            math.inf if value is None else value
+        ):
+            return Outcome.MOVED
+        if found.estimate == -math.inf:
+            return Outcome.STUCK if scaled.is_bounded else Outcome.SOLVED
         has_reached_it = found.estimate - bounds.lower <= bounds.allowance(found.estimate)
-        self.course.has_converged = found.estimate == -math.inf or has_reached_it
+        return Outcome.SOLVED if has_reached_it else Outcome.STUCK
 
     def _prove_constant(self) -> None:
         problem = self.scaled.problem

@@ -4,19 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sosbundle.pipeline.bounds import Bounds
 from sosbundle.pipeline.local_search import MOST_MINIMIZERS
 from sosbundle.relaxation.size import size_of
+from sosbundle.results.escape import Escape
 from sosbundle.results.result import Result
 from sosbundle.runtime.memory import format_bytes
 from sosbundle.runtime.monitor import Monitor, Status, StopReason
-
-if TYPE_CHECKING:
-    from sosbundle.pipeline.escape import Escape
 
 EARLY_STOPS = {
     StopReason.MAX_ITER: ("The iteration limit ended the run", "raise max_iter to go on"),

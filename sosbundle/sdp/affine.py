@@ -27,14 +27,15 @@ from sosbundle.sdp.program import Program
 REGULARISATION = 1e-14  # makes dependent equations and free variables harmless
 SMALLEST_DIAGONAL_SHARE = 1e-8  # of a row's squared norm; dividing by less loses too many digits
 LARGEST_DENSE_SYSTEM = 150
+CHUNK = 256  # columns at a time, to keep the temporaries small
 
 
 class NormalEquations(Protocol):
     def solve(self, r: Floats, g: Floats | None = None) -> tuple[Floats, Floats]:
         """The y and f of the module's system; g is zero by default."""
 
-    def quadratic_form(self, columns: Sparse) -> Floats:
-        """The dense matrix of ``rᵢ·y(rⱼ)`` over these columns r, for g = 0."""
+    def subtract_form(self, columns: Sparse, gram: Floats) -> None:
+        """Take ``rᵢ·y(rⱼ)`` from the upper triangle of `gram`. The columns r are overwritten."""
 
 
 class AffineSet:
@@ -68,10 +69,12 @@ class AffineSet:
         """The y with Bᵀy = c_free that brings Aᵀy + Z nearest to c."""
         return self._equations.solve(self._A @ (self.program.c - Z), self.program.c_free)[0]
 
-    def tangent_gram(self, columns: Sparse) -> Floats:
-        """The inner products of the tangent parts of some sparse vectors."""
-        gram = self._equations.quadratic_form(self._A @ columns)
-        return np.subtract((columns.T @ columns).toarray(), gram, out=gram)
+    def subtract_normal_parts(self, columns: Sparse, gram: Floats) -> None:
+        """Turn the inner products of sparse vectors into those of their tangent parts, in place.
+
+        Only the upper triangle of `gram` is kept right.
+        """
+        self._equations.subtract_form(self._A @ columns, gram)
 
     @functools.cached_property
     def _origin_dual(self) -> Floats:
@@ -123,11 +126,18 @@ class DiagonalPlusLowRank:
         y -= self._scaled @ w
         return y, w[self._shared :]
 
-    def quadratic_form(self, columns: Sparse) -> Floats:
-        form = (columns.T @ _scale_rows(columns, self._inverse)).toarray()
-        coupling = (self._scaled_adjoint @ columns).toarray()
-        form -= product(coupling.T, self._solve_core(coupling))
-        return form
+    def subtract_form(self, columns: Sparse, gram: Floats) -> None:
+        count = columns.shape[1]
+        chunks = [slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)]
+        coupling = (self._scaled_adjoint.tocsc() @ columns).toarray(order="F")
+        for chunk in chunks:
+            solved = self._solve_core(coupling[:, chunk])
+            gram[: chunk.stop, chunk] += product(coupling[:, : chunk.stop].T, solved)
+        del coupling
+        columns.data *= np.sqrt(self._inverse)[columns.indices]
+        adjoint = columns.T.tocsc()
+        for chunk in chunks:
+            gram[:, chunk] -= (adjoint @ columns[:, chunk]).toarray()
 
 
 def _scale_rows(matrix: Sparse, factors: Floats) -> Sparse:
@@ -186,10 +196,9 @@ class SaddlePoint:
         solution *= self._scale
         return solution[: self._rows], solution[self._rows :]
 
-    def quadratic_form(self, columns: Sparse) -> Floats:
-        columns = scipy.sparse.csc_array(columns)
-        duals = (self.solve(columns[:, [j]].toarray()[:, 0])[0] for j in range(columns.shape[1]))
-        return np.array([columns.T @ y for y in duals]).reshape(2 * columns.shape[1:])
+    def subtract_form(self, columns: Sparse, gram: Floats) -> None:
+        for j in range(columns.shape[1]):
+            gram[:, j] -= columns.T @ self.solve(columns[:, [j]].toarray()[:, 0])[0]
 
 
 def _inverse_roots(squares: Floats) -> Floats:

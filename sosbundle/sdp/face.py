@@ -6,7 +6,8 @@ feasibility problem, which ends. Points are kept with ``X V = lift·V`` instead,
 zero eigenvalues are out of an eigensolver's way.
 
 With E the map X ↦ X V and Π the projection along the affine set, the projection along the face is
-``Π − Π Eᵀ (E Π Eᵀ)⁺ E Π``.
+``Π − Π Eᵀ (E Π Eᵀ)⁺ E Π``. The matrix in the middle is no larger than a Gram block, and
+factorising it once costs less than conjugate gradients at every step.
 """
 
 from __future__ import annotations
@@ -17,45 +18,29 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
-from sosbundle.arrays import Floats, Sparse
+from sosbundle.arrays import Floats, Integers, Sparse
 from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.dense import gram_upper
-from sosbundle.sdp.layout import SQRT2, Layout, pack, triangle_indices, triangle_size
+from sosbundle.sdp.layout import SQRT2, Layout, diagonal_positions, pack
 
-# Beyond this many equations E Π Eᵀ is not formed. On a sphere it has a handful of distinct
-# eigenvalues, so conjugate gradients end in as many steps.
-LARGEST_FACTORISED = 3000
 RANK_TOLERANCE = 1e-11  # the eigenvalues of E Π Eᵀ lie in [0, 1]
-MOST_CONJUGATE_STEPS = 200
 
 
 class Face:
-    """An affine set like `AffineSet`, on which the objective is constant."""
-
-    offset = 0.0
-
     def __init__(self, affine: AffineSet, kernels: Mapping[int, Floats]) -> None:
         """`kernels` holds orthonormal columns for some of the blocks."""
         self.affine, self.layout, self.kernels = affine, affine.layout, kernels
         self.lift = 0.0
         self._spread = _spreading_matrix(self.layout, kernels)  # Eᵀ
         self._gather = self._spread.T
-        self._factor: Floats | None = None
-        if 0 < self._spread.shape[1] <= LARGEST_FACTORISED:
-            gram = affine.tangent_gram(self._spread)
-            factor, pivots, rank, _ = lapack.dpstrf(gram, tol=RANK_TOLERANCE)
-            rank *= gram.diagonal().max() > RANK_TOLERANCE
-            self._factor, self._pivots = np.asfortranarray(factor[:rank, :rank]), pivots[:rank] - 1
-
-    @property
-    def cost(self) -> Floats:
-        return np.broadcast_to(0.0, self.layout.size)
+        self.equations = self._spread.shape[1]
+        gram = _spreading_gram(kernels, self.equations)
+        if self.equations:
+            affine.subtract_normal_parts(self._spread, gram)
+        self._factor, self._pivots = _pivoted_cholesky(gram)
 
     def tangent(self, V: Floats) -> Floats:
         return self._annihilate(self.affine.tangent(V))
-
-    def project(self, X: Floats) -> Floats:
-        return self.hide(self.nearest(self.reveal(X)))
 
     def nearest(self, X: Floats) -> Floats:
         """The point of the affine set nearest X among those with X V = 0."""
@@ -79,50 +64,48 @@ class Face:
 
     def _annihilate(self, X: Floats) -> Floats:
         """Move X, in place and along the affine set, until X V = 0."""
-        residual = self._gather @ X
-        if self._factor is None:
-            return self._conjugate_gradients(X, residual)
         if len(self._pivots):
-            weights = np.zeros_like(residual)
-            weights[self._pivots] = lapack.dpotrs(self._factor, residual[self._pivots])[0]
+            weights = np.zeros(self.equations)
+            residual = (self._gather @ X)[self._pivots]
+            weights[self._pivots] = lapack.dpotrs(self._factor, residual)[0]
             X -= self.affine.tangent(self._spread @ weights)
         return X
 
-    def _conjugate_gradients(self, X: Floats, residual: Floats) -> Floats:
-        direction, size = residual, residual @ residual
-        enough = max(1e-24 * size, 1e-30 * (X @ X))
-        for _ in range(MOST_CONJUGATE_STEPS):
-            if size <= enough:
-                break
-            move = self.affine.tangent(self._spread @ direction)
-            image = self._gather @ move
-            curvature = direction @ image
-            if curvature <= RANK_TOLERANCE * (direction @ direction):
-                break  # what is left is out of reach
-            move *= size / curvature
-            X -= move
-            residual = residual - size / curvature * image
-            previous, size = size, residual @ residual
-            direction = residual + size / previous * direction
-        return X
+
+def _pivoted_cholesky(gram: Floats) -> tuple[Floats, Integers]:
+    """The factor of a largest independent set of equations, and their numbers."""
+    if gram.diagonal().max(initial=0) <= RANK_TOLERANCE:
+        return gram[:0, :0], np.zeros(0, dtype=int)
+    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=RANK_TOLERANCE, overwrite_a=True)
+    return np.asfortranarray(factor[:rank, :rank]), pivots[:rank] - 1
+
+
+def _spreading_gram(kernels: Mapping[int, Floats], equations: int) -> Floats:
+    """E Eᵀ: for rows i, j and kernel vectors v, w its entry is ``(δᵢⱼ v·w + wᵢvⱼ)/2``."""
+    gram, end = np.zeros((equations, equations), order="F"), 0
+    for kernel in kernels.values():
+        here = slice(end, end := end + kernel.size)
+        gram[here, here] = np.einsum("iw,jv->viwj", kernel, kernel / 2).reshape(kernel.size, -1)
+    gram[np.diag_indices(equations)] += 0.5
+    return gram
 
 
 def _spreading_matrix(layout: Layout, kernels: Mapping[int, Floats]) -> Sparse:
-    """Eᵀ in CSR form: it takes a matrix Λ for each block to the packed ``(ΛVᵀ + VΛᵀ)/2``."""
-    lengths = np.zeros(layout.size + 1, dtype=np.int32)
-    indices, data, equations = [np.zeros(0, dtype=np.int32)], [np.zeros(0)], 0
-    for block, kernel in sorted(kernels.items()):
+    """Eᵀ: its column for row i and kernel vector v is the packed ``(eᵢvᵀ + veᵢᵀ)/2``."""
+    lengths = [np.full(kernel.size, len(kernel)) for kernel in kernels.values()]
+    starts = np.cumsum(np.concatenate([[0], *lengths]))
+    index = np.int32 if max(starts[-1], layout.size) < 2**31 else np.int64
+    positions, values = np.empty(starts[-1], dtype=index), np.empty(starts[-1])
+    end = 0
+    for block, kernel in kernels.items():
         side, rank = kernel.shape
-        rows, columns = (index.astype(np.int32) for index in triangle_indices(side))
-        ends = np.stack([rows, columns], axis=1)
-        values = kernel[ends[:, ::-1]]
-        values *= np.where(rows == columns, 0.5, 1 / SQRT2)[:, None, None]
-        data.append(values.ravel())
-        indices.append(
-            (equations + rank * ends[..., None] + np.arange(rank, dtype=np.int32)).ravel()
-        )
-        lengths[1:][layout.span(block)] = np.full(triangle_size(side), 2 * rank)
-        equations += side * rank
-    index = np.int32 if sum(map(len, data)) < 2**31 else np.int64
-    entries = np.concatenate(data), np.concatenate(indices), np.cumsum(lengths, dtype=index)
-    return scipy.sparse.csr_array(entries, shape=(layout.size, equations))
+        here = slice(end, end := end + rank * side**2)
+        rows = np.arange(side, dtype=index)
+        column_starts = (layout.starts[block] + diagonal_positions(side) - rows).astype(index)
+        entries = np.maximum.outer(column_starts, column_starts) + np.minimum.outer(rows, rows)
+        positions[here].reshape(rank, side, side)[:] = entries
+        columns = values[here].reshape(rank, side, side)
+        columns[:] = kernel.T[:, None] / SQRT2
+        columns[:, rows, rows] = kernel.T
+    shape = (layout.size, len(starts) - 1)
+    return scipy.sparse.csc_array((values, positions, starts.astype(index)), shape)

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from sosbundle.arrays import Floats
-from sosbundle.sdp.dense import product, symmetric_product
+from sosbundle.sdp.dense import gram_upper, product, symmetric_product
 
 LANCZOS_STEPS = 3
 MOST_RESTARTS = 8
@@ -63,6 +63,12 @@ def refine_lowest(
 
 
 def _orthonormal(vectors: Floats) -> Floats:
+    """By Cholesky where the columns are far from dependent, which is several times faster."""
+    gram = gram_upper(vectors.T)
+    lengths = np.sqrt(gram.diagonal())
+    factor, failure = scipy.linalg.get_lapack_funcs("potrf", (gram,))(gram)
+    if not failure and np.all(factor.diagonal() > 0.2 * lengths):
+        return scipy.linalg.get_blas_funcs("trsm", (vectors,))(1.0, factor, vectors, side=1)
     factorise, expand = scipy.linalg.get_lapack_funcs(("geqrf", "orgqr"), (vectors,))
     work = 64 * vectors.shape[1]
     reflectors, scales = factorise(vectors, lwork=work)[:2]

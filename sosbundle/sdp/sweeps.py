@@ -18,7 +18,8 @@ from sosbundle.arrays import Floats
 from sosbundle.sdp.spectrum import Deficit, Eigensolver
 
 FIRST_LEVEL = 0.1  # δ, as a share of the typical eigenvalue
-CRAMPED = 0.05  # with less freedom than this δ is out of reach, and is halved
+LAST_EARLY_LEVEL = 0.01
+CRAMPED_EARLY, CRAMPED = 0.3, 0.05  # freedom that counts as little, above and below that level
 FASTEST_FALL = 3.0  # of δ in one sweep
 FINEST_ROUGH_LEVEL = 1e-4  # single precision resolves no lower share of the typical eigenvalue
 HISTORY_BYTES = 2**26  # past this the history is short, and in single precision
@@ -53,9 +54,17 @@ def sweeps(
             continue
         recent_costs.append(cost)
         X = X + history.step(descent, first_length=min(1.5 * cost / slope, 10.0))
-        target = abs(deficit.lowest) / (2 if freedom < CRAMPED else 1)
-        level = min(level, max(target, level / FASTEST_FALL))
+        level = _next_level(level, abs(deficit.lowest), freedom, scale)
         del deficit, descent
+
+
+def _next_level(level: float, shortfall: float, freedom: float, scale: float) -> float:
+    """δ follows −λmin down, and falls further when little freedom shows that it is out of reach."""
+    if freedom < CRAMPED_EARLY and level > LAST_EARLY_LEVEL * scale:
+        shortfall = min(shortfall, level / 1.5)
+    elif freedom < CRAMPED:
+        shortfall /= 2
+    return min(level, max(shortfall, level / FASTEST_FALL))
 
 
 class CurvatureHistory:
