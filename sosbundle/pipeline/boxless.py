@@ -20,11 +20,11 @@ from sosbundle.polynomials.exact import to_float
 from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.identity import Lemma
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation.ansatz import Ansatz
-from sosbundle.relaxation.framed import Framed
-from sosbundle.relaxation.products import strengthenings
-from sosbundle.relaxation.scaling import balanced_frame, local_frame, unrepeated
-from sosbundle.relaxation.structure import cliques
+from sosbundle.relaxation.derivation.products import strengthenings
+from sosbundle.relaxation.exact.ansatz import Ansatz
+from sosbundle.relaxation.exact.framed import Framed
+from sosbundle.relaxation.exact.scaling import balanced_frame, local_frame, unrepeated
+from sosbundle.relaxation.exact.structure import cliques
 from sosbundle.results.certificate import Certificate, certify
 from sosbundle.results.moments import Moments
 from sosbundle.runtime.monitor import Monitor
@@ -42,7 +42,7 @@ STOPPED = "the run was stopped before a bound was proved"
 
 
 @dataclass
-class Attempt:
+class Finding:
     """What came of one relaxation. Only the certificate is proved."""
 
     certificate: Certificate | None = None
@@ -61,7 +61,7 @@ def prove_without_box(
     best_value: float | None,
     controls: Controls,
     monitor: Monitor,
-) -> Attempt:
+) -> Finding:
     """Bound the minimand. `near` is the best point x so far, and `best_value` its value."""
     searcher = Searcher(monitor, controls.solver)
     floor = min(1.0, float(np.abs(problem.minimand.coefficients).max(initial=0))) or 1.0
@@ -75,11 +75,11 @@ def prove_without_box(
             if goal.is_met(search.bound, goal.best_value):
                 break
             optional.enter_context(contextlib.suppress(TooLargeError))
-    attempt = search.attempt
-    attempt.solver = searcher.solver
-    if attempt.certificate or monitor.stopped:
-        attempt.reason = None if attempt.certificate else STOPPED
-    return attempt
+    finding = search.finding
+    finding.solver = searcher.solver
+    if finding.certificate or monitor.stopped:
+        finding.reason = None if finding.certificate else STOPPED
+    return finding
 
 
 def _relaxations(
@@ -101,7 +101,7 @@ class _Search:
 
     def __init__(self, problem: Problem, domain: Domain, goal: Goal, searcher: Searcher) -> None:
         self.problem, self.domain, self.goal, self.searcher = problem, domain, goal, searcher
-        self.attempt = Attempt(reason=NO_FINITE_BOUND)
+        self.finding = Finding(reason=NO_FINITE_BOUND)
         self.bound = -math.inf
         self.mean: Floats | None = None  # of the latest moments
 
@@ -118,13 +118,15 @@ class _Search:
                 return
 
     def _frames(self, near: Floats | None) -> Iterator[Frame]:
-        """Around the best point, the origin, and the mean of the minimisers that the solver sees."""
+        """Around the best point, the origin, and the mean of the solver's minimisers."""
         problem, count = self.problem, len(self.problem.variables)
         polynomials = [problem.minimand, *problem.inequalities, *problem.equalities]
         if near is not None:
             yield self._local_frame(near)
         is_bounded = self.domain.is_bounded(problem)
-        yield self.domain.frame if is_bounded else balanced_frame(polynomials, (Fraction(0),) * count)
+        yield (
+            self.domain.frame if is_bounded else balanced_frame(polynomials, (Fraction(0),) * count)
+        )
         for _ in range(RECENTRINGS):
             if self.mean is not None:
                 yield (around := self._local_frame(self.mean))
@@ -148,24 +150,24 @@ class _Search:
 
     def _prove(self, levels: Levels) -> Ansatz | None:
         """Improve the bound if possible, and return the face on which that was done."""
-        attempt, framed, face = self.attempt, levels.framed, None
+        finding, framed, face = self.finding, levels.framed, None
         if math.isfinite(levels.estimate):
-            attempt.reason = NO_ROOM
+            finding.reason = NO_ROOM
             mean = framed.mean(levels.y)
             self.mean = mean if np.abs(mean).max(initial=0) < 1e100 else None
-            if attempt.moments is None and (moments := framed.moment_matrix(levels.y)):
-                attempt.moments = Moments.of_matrix(*moments, framed.frame)
+            if finding.moments is None and (moments := framed.moment_matrix(levels.y)):
+                finding.moments = Moments.of_matrix(*moments, framed.frame)
         elif levels.outcome == Outcome.DUAL_INFEASIBLE:
-            attempt.reason = LOOKS_INFEASIBLE
+            finding.reason = LOOKS_INFEASIBLE
         for point in levels:
             if point.level * levels.unit <= self.bound:
                 continue
             if certificate := point.certificate(lambda proof: certify(self.problem, proof)):
-                attempt.certificate, face = certificate, point.framed.ansatz
+                finding.certificate, face = certificate, point.framed.ansatz
                 self.bound = certificate.bound * (1 if self.problem.sense == "min" else -1)
                 break
         if math.isfinite(levels.estimate):
-            attempt.estimate = max(self.bound, min(levels.estimate, self.goal.best_value))
+            finding.estimate = max(self.bound, min(levels.estimate, self.goal.best_value))
         return face
 
     def _is_settled(self, levels: Levels) -> bool:

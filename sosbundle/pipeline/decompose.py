@@ -14,16 +14,16 @@ from sosbundle.pipeline.refutation import NegativeSearch, is_separated
 from sosbundle.polynomials.convert import as_polynomial
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.exact import sign
+from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.identity import Identity, RationalProof, Square
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation import rational
-from sosbundle.relaxation.ansatz import Ansatz
-from sosbundle.relaxation.framed import Framed
-from sosbundle.relaxation.ledger import identity_of
-from sosbundle.relaxation.scaling import balanced_frame, local_frame, unrepeated
-from sosbundle.relaxation.structure import split_square
+from sosbundle.relaxation.derivation.ledger import identity_of
+from sosbundle.relaxation.exact.ansatz import Ansatz
+from sosbundle.relaxation.exact.framed import Framed
+from sosbundle.relaxation.exact.scaling import balanced_frame, local_frame, unrepeated
+from sosbundle.relaxation.exact.structure import split_square
 from sosbundle.results.certificate import Certificate, certify
 from sosbundle.results.exact_certificate import ExactCertificate
 from sosbundle.runtime.monitor import Monitor
@@ -121,7 +121,7 @@ class _Decomposition:
     def _by_factors(self) -> Certificate | None:
         """Take out a square factor, whose zeros would make every Gram matrix singular."""
         one = Polynomial.constant(self.p.variables, 1)
-        can_factor = self.p.degree > 0 and rational.is_rational(self.p)
+        can_factor = self.p.degree > 0 and is_rational(self.p)
         root, rest = split_square(self.p) if can_factor else (one, self.p)
         if rest.degree == 0:
             weight = rest.exact_value([Fraction(0)] * len(rest.variables))

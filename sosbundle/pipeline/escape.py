@@ -17,11 +17,12 @@ from sosbundle.arrays import Floats, Integers
 from sosbundle.pipeline.escape_guesses import Guesses, guesses
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.calculus import System
+from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation import rational, structure
-from sosbundle.relaxation.polyhedron import linear_rows
+from sosbundle.relaxation.derivation.polyhedron import linear_rows
+from sosbundle.relaxation.exact import rational, structure
 from sosbundle.results.escape import Curve, Escape
 from sosbundle.runtime.monitor import Monitor
 
@@ -79,7 +80,7 @@ def _turned_curves(problem: Problem, rng: np.random.Generator) -> Iterator[Curve
     """Those in a curved equality's natural coordinates, in each of which x² − y² = 1 is linear."""
     f, equalities, inequalities = problem.minimand, problem.equalities, problem.inequalities
     curved = next((h for h in equalities if h.degree > 1 and len(h.values) <= FEW_TERMS), None)
-    if curved is None or not rational.is_rational(f, *equalities, *inequalities):
+    if curved is None or not all(map(is_rational, (f, *equalities, *inequalities))):
         return
     forms = structure.natural_coordinates(curved)
     if np.count_nonzero(forms) == len(forms):
@@ -96,7 +97,7 @@ def _turned_curves(problem: Problem, rng: np.random.Generator) -> Iterator[Curve
 
 def _triangular(problem: Problem) -> list[Polynomial]:
     """The rational equalities, with the linear ones solved for variables that the others lack."""
-    equalities = [h for h in problem.equalities if rational.is_rational(h)]
+    equalities = [h for h in problem.equalities if is_rational(h)]
     curved = [h for h in equalities if h.degree > 1]
     count = len(problem.variables)
     is_curved = [any(i in h.monomials for h in curved) for i in range(1, count + 1)]
@@ -110,9 +111,9 @@ def _triangular(problem: Problem) -> list[Polynomial]:
 
 def _relations(problem: Problem) -> Iterator[Polynomial]:
     """What a narrow way out may have to follow: a boundary, or the floor of a valley."""
-    boundaries = [g for g in problem.inequalities if rational.is_rational(g) and g.degree > 1]
+    boundaries = [g for g in problem.inequalities if is_rational(g) and g.degree > 1]
     yield from boundaries[: MOST_RELATIONS // 2]
-    if rational.is_rational(problem.minimand):
+    if is_rational(problem.minimand):
         for partial in structure.gradient(problem.minimand):
             yield from (p for p, _ in structure.factors(partial) if len(p.values) > 1)
 

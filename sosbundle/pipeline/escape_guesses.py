@@ -12,13 +12,13 @@ import numpy as np
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.calculus import Objective
+from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation import rational
-from sosbundle.relaxation.ledger import Ledger
-from sosbundle.relaxation.polyhedron import Polyhedron
-from sosbundle.relaxation.structure import essential_forms, leading_form
+from sosbundle.relaxation.derivation.ledger import Ledger
+from sosbundle.relaxation.derivation.polyhedron import Polyhedron
+from sosbundle.relaxation.exact.structure import essential_forms, leading_form
 from sosbundle.results.escape import Curve
 
 POWERS = (1, 1, 1, 1, 2, 2, 3, 4, -1, -1, -2, 0, 0)  # drawn from, so the usual ones are repeated
@@ -78,7 +78,7 @@ def guesses(
     directions /= np.abs(directions).max(axis=1, keepdims=True)
     rounded = _distinct(_roundings(directions, DENOMINATORS))
     polyhedron = Polyhedron(Ledger(problem))
-    level = essential_forms(form) if rational.is_rational(form) else np.zeros((0, count), object)
+    level = essential_forms(form) if is_rational(form) else np.zeros((0, count), object)
     if polyhedron.premises and (point := polyhedron.point()) is not None:
         bases.insert(0, point)
     if polyhedron.premises or len(level) < count:

@@ -14,13 +14,13 @@ from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.identity import RationalProof
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation.ansatz import Ansatz
-from sosbundle.relaxation.framed import Framed
+from sosbundle.relaxation.derivation.intervals import Intervals
+from sosbundle.relaxation.derivation.ledger import Ledger, identity_of
+from sosbundle.relaxation.derivation.products import strengthenings
+from sosbundle.relaxation.exact.ansatz import Ansatz
+from sosbundle.relaxation.exact.framed import Framed
+from sosbundle.relaxation.exact.scaling import balanced_frame
 from sosbundle.relaxation.implied_bounds import separable_sources
-from sosbundle.relaxation.intervals import Intervals
-from sosbundle.relaxation.ledger import Ledger, identity_of
-from sosbundle.relaxation.products import strengthenings
-from sosbundle.relaxation.scaling import balanced_frame
 from sosbundle.results.certificate import Certificate, certify_infeasible
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.controls import Controls

@@ -16,10 +16,10 @@ import scipy.sparse
 
 from sosbundle.arrays import Floats, Objects
 from sosbundle.polynomials.identity import RationalProof
-from sosbundle.relaxation.framed import Framed
-from sosbundle.relaxation.kernel import range_by_kernel
-from sosbundle.relaxation.refinement import refined_ranges
-from sosbundle.relaxation.rounding import exact_identity
+from sosbundle.relaxation.exact.framed import Framed
+from sosbundle.relaxation.exact.kernel import range_by_kernel
+from sosbundle.relaxation.exact.refinement import refined_ranges
+from sosbundle.relaxation.exact.rounding import exact_identity
 from sosbundle.results.certificate import Certificate
 from sosbundle.results.gram_proof import GramBlock, GramProof, Multiplier
 from sosbundle.runtime.monitor import Monitor, StopReason

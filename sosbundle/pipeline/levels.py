@@ -16,7 +16,7 @@ import numpy as np
 from sosbundle.arrays import Floats
 from sosbundle.pipeline.interior import ANSWERS, Point, Searcher
 from sosbundle.polynomials.exact import to_float
-from sosbundle.relaxation.framed import Framed
+from sosbundle.relaxation.exact.framed import Framed
 from sosbundle.sdp import barrier
 from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.conic import Outcome

@@ -19,11 +19,11 @@ from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.exact import sign, to_float
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation import rational
-from sosbundle.relaxation.equations import on_rows, rows_of
-from sosbundle.relaxation.rounding import weighted_squares
+from sosbundle.relaxation.exact import rational
+from sosbundle.relaxation.exact.equations import on_rows, rows_of
+from sosbundle.relaxation.exact.rounding import weighted_squares
+from sosbundle.relaxation.exact.scaling import balanced_frame
 from sosbundle.relaxation.scaled import ScaledProblem
-from sosbundle.relaxation.scaling import balanced_frame
 from sosbundle.results.moments import Moments
 from sosbundle.runtime.monitor import Monitor
 

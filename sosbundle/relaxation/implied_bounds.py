@@ -16,9 +16,9 @@ from sosbundle.polynomials.exact import Exact, sign, to_float
 from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.identity import Lemma
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation.intervals import POINT_RADIUS, Bound, Intervals
-from sosbundle.relaxation.ledger import Ledger
-from sosbundle.relaxation.separable import Separable, power_of_two
+from sosbundle.relaxation.derivation.intervals import POINT_RADIUS, Bound, Intervals
+from sosbundle.relaxation.derivation.ledger import Ledger
+from sosbundle.relaxation.derivation.separable import Separable, power_of_two
 
 Placement = dict[int, tuple[Exact, Fraction]]  # a centre and a scale, by the variable's number
 

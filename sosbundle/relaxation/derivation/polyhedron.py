@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from sosbundle.arrays import Floats, Objects
+from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.polynomial import Polynomial
-from sosbundle.relaxation import rational
-from sosbundle.relaxation.ledger import Ledger, Premise
-from sosbundle.relaxation.separable import power_of_two
+from sosbundle.relaxation.derivation.ledger import Ledger, Premise
+from sosbundle.relaxation.derivation.separable import power_of_two
+from sosbundle.relaxation.exact import rational
 
 ACTIVE = 1e-9  # a row that holds with less than this to spare is taken to hold with equality
 
@@ -25,7 +26,7 @@ class Polyhedron:
         self.premises: list[Premise] = [
             premise
             for premise in ledger.premises()
-            if premise.polynomial.degree == 1 and rational.is_rational(premise.polynomial)
+            if premise.polynomial.degree == 1 and is_rational(premise.polynomial)
         ]
         self.rows = linear_rows(
             [p.polynomial for p in self.premises], len(ledger.problem.variables)

@@ -10,7 +10,7 @@ from fractions import Fraction
 import sympy
 
 from sosbundle.polynomials.exact import Exact, approximate, sign, simplified
-from sosbundle.relaxation.ledger import Premise
+from sosbundle.relaxation.derivation.ledger import Premise
 
 ZERO = Fraction(0)
 IRRATIONAL_MARGIN = Fraction(1, 10**29)  # beyond the relative error of `approximate`

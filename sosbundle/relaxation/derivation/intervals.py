@@ -17,8 +17,8 @@ from fractions import Fraction
 
 from sosbundle.polynomials.exact import Exact, sign, simplified
 from sosbundle.polynomials.identity import Square
-from sosbundle.relaxation.ledger import Ledger, Term
-from sosbundle.relaxation.separable import (
+from sosbundle.relaxation.derivation.ledger import Ledger, Term
+from sosbundle.relaxation.derivation.separable import (
     Parabola,
     Separable,
     power_of_two,

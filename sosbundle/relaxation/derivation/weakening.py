@@ -20,14 +20,15 @@ import numpy as np
 from sosbundle.arrays import Booleans, Integers
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.exact import Exact, sign, to_float
+from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.identity import Square
 from sosbundle.polynomials.polynomial import Polynomial
-from sosbundle.relaxation import rational
-from sosbundle.relaxation.intervals import LOWER, UPPER, Intervals
-from sosbundle.relaxation.ledger import Premise, identity_of
-from sosbundle.relaxation.rounding import weighted_squares
-from sosbundle.relaxation.separable import power_of_two
+from sosbundle.relaxation.derivation.intervals import LOWER, UPPER, Intervals
+from sosbundle.relaxation.derivation.ledger import Premise, identity_of
+from sosbundle.relaxation.derivation.separable import power_of_two
+from sosbundle.relaxation.exact import rational
+from sosbundle.relaxation.exact.rounding import weighted_squares
 
 MOST_TERMS = 400  # of a constraint that is expanded term by term
 
@@ -35,7 +36,7 @@ MOST_TERMS = 400  # of a constraint that is expanded term by term
 def round_ellipsoid(intervals: Intervals, premise: Premise) -> bool:
     """Enter an axis-parallel ellipsoid around a tilted one. False if this is no ellipsoid."""
     g = premise.polynomial
-    if g.degree != 2 or not rational.is_rational(g):
+    if g.degree != 2 or not is_rational(g):
         return False
     used = np.setdiff1d(g.monomials, 0)
     cells = np.searchsorted(np.insert(used, 0, 0), g.monomials)

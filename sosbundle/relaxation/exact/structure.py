@@ -12,7 +12,7 @@ import numpy as np
 from sosbundle.arrays import Integers, Objects
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.polynomial import Polynomial
-from sosbundle.relaxation import rational
+from sosbundle.relaxation.exact import rational
 
 
 def natural_coordinates(p: Polynomial) -> Objects:

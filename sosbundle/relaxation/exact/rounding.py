@@ -3,7 +3,7 @@
 The matrices and multipliers are rounded to dyadic numbers, and what is then left of the identity
 is cancelled exactly. Most monomials have a Gram entry that touches no other, and are settled by it
 at the end; the others need one rational linear system. The change is tiny, so the matrices stay
-positive definite, and they are written as weighted squares (Peyrl and Parrilo's method).
+positive definite, and they are written as weighted squares.
 """
 
 from __future__ import annotations
@@ -19,11 +19,11 @@ import scipy.sparse
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials.exact import Exact, sign, simplified
 from sosbundle.polynomials.identity import Identity, Multiple, Square
-from sosbundle.relaxation import rational
-from sosbundle.relaxation.equations import Equations
-from sosbundle.relaxation.framed import Framed
-from sosbundle.relaxation.ledger import Term, identity_of
-from sosbundle.relaxation.separable import power_of_two
+from sosbundle.relaxation.derivation.ledger import Term, identity_of
+from sosbundle.relaxation.derivation.separable import power_of_two
+from sosbundle.relaxation.exact import rational
+from sosbundle.relaxation.exact.equations import Equations
+from sosbundle.relaxation.exact.framed import Framed
 from sosbundle.sdp.program import Program
 
 SPARE_BITS = (3, 24)  # below the smallest eigenvalue: short numbers are tried first

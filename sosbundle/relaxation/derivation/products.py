@@ -14,8 +14,8 @@ from fractions import Fraction
 
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation.ledger import Ledger
-from sosbundle.relaxation.separable import short_above
+from sosbundle.relaxation.derivation.ledger import Ledger
+from sosbundle.relaxation.derivation.separable import short_above
 
 MOST_PRODUCTS = 66
 

@@ -18,10 +18,10 @@ from sosbundle.arrays import Floats, Integers, Objects, Sparse
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.polynomial import Polynomial
-from sosbundle.relaxation import rational
-from sosbundle.relaxation.ansatz import Ansatz, Block
 from sosbundle.relaxation.assembler import GramTerm, assemble
-from sosbundle.relaxation.separable import power_of_two
+from sosbundle.relaxation.derivation.separable import power_of_two
+from sosbundle.relaxation.exact import rational
+from sosbundle.relaxation.exact.ansatz import Ansatz, Block
 from sosbundle.sdp.layout import SQRT2, Layout, triangle_indices
 
 

@@ -21,10 +21,11 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 from sosbundle.arrays import Floats, Objects
-from sosbundle.relaxation import rational
-from sosbundle.relaxation.equations import Equations
-from sosbundle.relaxation.framed import Framed, unpacking
-from sosbundle.relaxation.kernel import UNIT, leading, short_vectors, zero_level
+from sosbundle.polynomials.expansion import is_rational
+from sosbundle.relaxation.exact import rational
+from sosbundle.relaxation.exact.equations import Equations
+from sosbundle.relaxation.exact.framed import Framed, unpacking
+from sosbundle.relaxation.exact.kernel import UNIT, leading, short_vectors, zero_level
 
 LARGEST_SIZE = 700  # packed Gram entries
 BITS_PER_ENTRY = 24  # of the integer vectors that can be told from chance
@@ -42,7 +43,7 @@ def refined_ranges(
         return None
     factors = [_factor(gram, zero_level(noise)) for gram in grams]
     ratios = [side / (side - rank) for side, rank in map(np.shape, factors) if rank < side]
-    if not ratios or not y.any() or not rational.is_rational(framed.ansatz.target):
+    if not ratios or not y.any() or not is_rational(framed.ansatz.target):
         return None
     bits = int(np.clip(BITS_PER_ENTRY * max(ratios), FEWEST_BITS, MOST_BITS))
     system = _System(equations, factors)

@@ -10,11 +10,12 @@ import numpy as np
 
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.frame import Enclosure
 from sosbundle.polynomials.polynomial import Polynomial
-from sosbundle.relaxation import rational
 from sosbundle.relaxation.assembler import Assembly
-from sosbundle.relaxation.framed import Framed
+from sosbundle.relaxation.exact import rational
+from sosbundle.relaxation.exact.framed import Framed
 from sosbundle.sdp.layout import triangle_indices, triangle_size
 
 
@@ -40,7 +41,7 @@ class Equations:
         """None if a constraint or the frame is irrational, or if the program assumes u² = 1."""
         ansatz, frame = framed.ansatz, framed.frame
         used = [ansatz.facts[block.fact] for block in ansatz.blocks if block.fact is not None]
-        if framed.domain.signs or not rational.is_rational(*used, *ansatz.equalities):
+        if framed.domain.signs or not all(map(is_rational, (*used, *ansatz.equalities))):
             return None
         return cls(framed, level) if all(isinstance(c, Fraction) for c in frame.center) else None
 

@@ -102,7 +102,3 @@ def combinations(matrix: Objects, polynomials: Sequence[Polynomial]) -> list[Pol
     """For each row of `matrix`, the combination of the polynomials with these coefficients."""
     monomials, coefficients = coefficient_matrix(polynomials)
     return row_polynomials(polynomials[0].variables, monomials, multiply(matrix, coefficients))
-
-
-def is_rational(*polynomials: Polynomial) -> bool:
-    return not any(isinstance(value, sympy.Expr) for p in polynomials for value in p.values)

@@ -17,13 +17,14 @@ from sosbundle.arrays import Booleans, Integers
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.exact import sign
+from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.frame import Enclosure
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation import rational
 from sosbundle.relaxation.assembler import GramTerm, IdealTerm, assemble
 from sosbundle.relaxation.bases import half_degree, reduced_basis
-from sosbundle.relaxation.structure import natural_coordinates, substitute_linear
+from sosbundle.relaxation.exact import rational
+from sosbundle.relaxation.exact.structure import natural_coordinates, substitute_linear
 from sosbundle.runtime.memory import require_memory
 from sosbundle.sdp.layout import triangle_indices
 from sosbundle.sdp.program import Program
@@ -97,7 +98,7 @@ class Ansatz:
     def _unconstrained(self, level_is_zero: bool) -> Ansatz:
         """Pruned in the user's coordinates, or in the natural ones if they leave fewer roots."""
         plain = self._in_newton_polytope(level_is_zero)
-        if len(self.groups) > 1 or not plain.blocks or not rational.is_rational(self.target):
+        if len(self.groups) > 1 or not plain.blocks or not is_rational(self.target):
             return plain
         forms = natural_coordinates(self.target)
         if np.count_nonzero(forms) == len(forms):

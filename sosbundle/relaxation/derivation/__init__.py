@@ -1,0 +1,1 @@
+"""New facts from the constraints, each with an exact proof."""

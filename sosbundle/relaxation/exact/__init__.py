@@ -1,0 +1,1 @@
+"""Relaxations with exact bases, whose solutions can be rounded to rational identities."""
