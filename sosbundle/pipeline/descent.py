@@ -15,7 +15,6 @@ from sosbundle.runtime.monitor import Monitor
 
 MOST_GRADIENT_STEPS = 150
 SETTLED = 1e-4  # a start is done when a full step moves it less than this
-VIOLATION_PRICE = 1e3
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +100,7 @@ def sequential_quadratic(landscape: Landscape, start: Floats, box: Booleans) -> 
 
     def point(u: Floats) -> Floats:
         whole = start.copy()
-        whole[movable] = np.nan_to_num(u).clip(-FAR, FAR)
+        whole[movable] = u
         return whole
 
     def objective(u: Floats) -> tuple[float, Floats]:
@@ -126,9 +125,9 @@ def sequential_quadratic(landscape: Landscape, start: Floats, box: Booleans) -> 
             method="SLSQP",
             bounds=[(-1, 1) if inside else (None, None) for inside in box[movable]],
             constraints=[constraints(kind, rows) for kind, rows in kinds.items() if rows.any()],
-            options={"maxiter": 200, "ftol": 1e-13},
+            options={"maxiter": 100, "ftol": 1e-11},
         )
-    return point(end.x)
+    return point(np.nan_to_num(end.x).clip(-FAR, FAR))
 
 
 def flip_signs(landscape: Landscape, starts: Floats, monitor: Monitor) -> Floats:
@@ -140,9 +139,7 @@ def flip_signs(landscape: Landscape, starts: Floats, monitor: Monitor) -> Floats
     flips[signs, 1 + np.arange(len(signs))] = -1
     for point in points.T:
         while monitor.time_left > 0:
-            neighbours = point[:, None] * flips
-            merits = landscape.objective.values(neighbours)
-            merits += VIOLATION_PRICE * landscape.violations(neighbours).sum(axis=0)
+            merits = landscape.merits(point[:, None] * flips)
             if merits.min() >= merits[0] - 1e-12:
                 break
             point *= flips[:, merits.argmin()]

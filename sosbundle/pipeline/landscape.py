@@ -13,6 +13,7 @@ from sosbundle.polynomials.frame import Enclosure, Frame
 from sosbundle.polynomials.problem import Problem
 
 FEASIBILITY = 1e-9  # the violation allowed, as a share of the constraint's terms in the frame
+VIOLATION_PRICE = 1e3
 NEARLY_ACTIVE = 1e-7
 FLAT = 1e-7  # curvature below this share of the Hessian's counts as none
 ROUGHLY = 2e-3  # how well a flat minimum is located: a root of the rounding error
@@ -51,6 +52,10 @@ class Landscape:
         """By how much each constraint fails at a point, or at columns of points."""
         values = self.constraints.values(points).T
         return np.where(self.is_equality, np.abs(values), np.maximum(-values, 0)).T
+
+    def merits(self, points: Floats) -> Floats:
+        """The objective at columns of points, with a price on each violation."""
+        return self.objective.values(points) + VIOLATION_PRICE * self.violations(points).sum(axis=0)
 
     def is_feasible(self, point: Floats) -> bool:
         allowed = FEASIBILITY * np.maximum(self.constraints.magnitudes(point), 1e-3)
@@ -95,18 +100,23 @@ class Landscape:
             noise = 1e-15 * max(abs(model.value), model.size)
             if length < 1e-15 or (model.gain < noise and length > 0.9 * previous):
                 break
-            moved = self._line_search(point, model, noise)
+            # Into a flat minimum the steps shrink geometrically, so their sum can be taken at once.
+            is_geometric = 0.4 < length / previous < 0.95
+            stretch = 1 / (1 - length / previous) if is_geometric else 1.0
+            moved = self._line_search(point, model, noise, stretch)
             if moved is None or np.abs(moved).max() > FAR:
                 break
-            point, previous = moved, length
+            point, previous = moved, np.inf if is_geometric else length
             if length < 1e-9 and not model.flat_directions.size:
                 break  # quadratic convergence has done the rest
         value = float(self.objective.values(point[:, None])[0])
         return LocalMinimum(point, value, model.flat_directions)
 
-    def _line_search(self, point: Floats, model: _NewtonModel, noise: float) -> Floats | None:
-        for halvings in range(25):
-            moved = self.restore(point + model.step / 2**halvings, model.active)
+    def _line_search(
+        self, point: Floats, model: _NewtonModel, noise: float, stretch: float
+    ) -> Floats | None:
+        for share in dict.fromkeys([stretch, *0.25 ** np.arange(10)]):
+            moved = self.restore(point + share * model.step, model.active)
             if moved is not None and self.objective.values(moved[:, None]) <= model.value + noise:
                 return moved
         return None

@@ -20,6 +20,7 @@ SINGLE_STARTS = 12
 MOST_MINIMIZERS = 1024
 MOST_POLISHED = 32  # of one batch
 TIE = 1e-12  # values of the scaled objective this close are equal
+VALLEY = 0.1
 CONTENDER = 1e-5  # an unpolished value this close to the best may yet tie with it
 
 
@@ -90,11 +91,19 @@ class LocalSearch:
             # A start at the centre of a sphere has no nearest point on it.
             nudge = 1e-9 * self._rng.standard_normal(points.shape) * landscape.movable[:, None]
             return projected_gradient(landscape, self._region, points + nudge, self._monitor)
-        ends = points.copy()
-        for end in ends.T:
+        ends = self._most_promising(points.T)
+        for end in ends:
             if self._monitor.time_left > 0:
                 end[:] = sequential_quadratic(landscape, end, self._box)
-        return ends
+        return ends.T
+
+    def _most_promising(self, starts: Floats) -> Floats:
+        """As many distinct starts as can be searched one by one."""
+        chosen = starts[:0]
+        for start in starts[np.argsort(self.landscape.merits(starts.T))]:
+            if len(chosen) < SINGLE_STARTS and not _is_near(start, chosen, 1e-3):
+                chosen = np.vstack([chosen, start])
+        return chosen
 
     def _polish_the_best(self, points: Floats) -> None:
         values = self.landscape.objective.values(points.T)
@@ -105,7 +114,7 @@ class LocalSearch:
             margin = CONTENDER * max(1.0, abs(values[index]))
             if values[index] > self.value + margin or _is_near(point, tried, 1e-3):
                 continue
-            if _is_near(point, self.points, 1e-3) and values[index] >= self.value - TIE:
+            if values[index] >= self.value - TIE and self._leads_to_known(point):
                 continue
             if len(tried) >= MOST_POLISHED or (self.minimizers and self._monitor.time_left <= 0):
                 return
@@ -113,6 +122,13 @@ class LocalSearch:
             minimum = self.landscape.polish(point)
             if minimum is not None and np.isfinite(minimum.value):
                 self._keep(minimum)
+
+    def _leads_to_known(self, point: Floats) -> bool:
+        """First-order steps end close to a minimum, but only in the valley of a flat one."""
+        return any(
+            _is_near(point, images, VALLEY if minimum.flat_directions.size else 1e-3)
+            for minimum, images in self._orbits
+        )
 
     def _keep(self, found: LocalMinimum) -> None:
         """Add a minimum and its mirror images, unless they are known or there are better ones."""

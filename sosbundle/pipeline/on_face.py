@@ -18,7 +18,7 @@ from sosbundle.sdp.spectrum import Eigensolver
 from sosbundle.sdp.sweeps import Sweep, sweeps
 
 MOST_FACES = 8
-MOST_EQUATIONS = 3000  # of a face for several minimisers
+MOST_EQUATIONS, MOST_NONZEROS = 6000, 2_500_000  # of a face for several minimisers
 DOUBT = 6  # sweeps in which −λmin does not halve, before local search is asked again
 PATIENCE = 20  # and before the face is let go
 CLEAR_INTERIOR = 1e-9  # λmin above this share of the typical eigenvalue is not rounding error
@@ -78,7 +78,9 @@ def _kernels(attempt: Attempt) -> dict[int, Floats]:
     relaxation, minimizers = attempt.relaxation, attempt.bounds.search.minimizers
     points = np.array([minimum.point for minimum in minimizers])
     kernels = relaxation.kernels(points, [minimum.flat_directions for minimum in minimizers])
-    if sum(kernel.size for kernel in kernels.values()) > MOST_EQUATIONS:
+    equations = sum(kernel.size for kernel in kernels.values())
+    nonzeros = sum(kernel.size * len(kernel) for kernel in kernels.values())
+    if equations > MOST_EQUATIONS or nonzeros > MOST_NONZEROS:
         return relaxation.kernels(points[:1], [np.zeros(0)])
     return kernels
 

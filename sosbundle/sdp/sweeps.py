@@ -60,10 +60,8 @@ def sweeps(
 
 def _next_level(level: float, shortfall: float, freedom: float, scale: float) -> float:
     """δ follows −λmin down, and falls further when little freedom shows that it is out of reach."""
-    if freedom < CRAMPED_EARLY and level > LAST_EARLY_LEVEL * scale:
+    if freedom < (CRAMPED_EARLY if level > LAST_EARLY_LEVEL * scale else CRAMPED):
         shortfall = min(shortfall, level / 1.5)
-    elif freedom < CRAMPED:
-        shortfall /= 2
     return min(level, max(shortfall, level / FASTEST_FALL))
 
 
