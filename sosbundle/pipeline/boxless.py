@@ -32,6 +32,7 @@ from sosbundle.sdp.conic import Outcome
 from sosbundle.sdp.controls import Controls
 
 HEIGHT = 64  # of the objective's terms in a local frame, as a multiple of the minimum's size
+NEARLY_FEASIBLE = 1e-7
 RECENTRINGS = 2
 LARGEST_UNIT = 1e280  # of the objective in a frame, so that its levels are floats
 LARGEST_SIDE_AT_ONCE = 30
@@ -72,11 +73,15 @@ def prove_without_box(
         monitor.check_time()
         for ansatz, lemmas in _relaxations(problem, order, domain, localizers):
             search.run(ansatz, lemmas, near)
-            if goal.is_met(search.bound, goal.best_value):
+            if goal.is_met(search.bound, min(goal.best_value, search.value_at_mean())):
                 break
             optional.enter_context(contextlib.suppress(TooLargeError))
     finding = search.finding
     finding.solver = searcher.solver
+    if finding.moments is None and search.mean is not None:
+        count = len(problem.variables)
+        basis, frame = mono.up_to(count, 1), Frame.identity(count)
+        finding.moments = Moments.of_points(search.mean[None], basis, frame)
     if finding.certificate or monitor.stopped:
         finding.reason = None if finding.certificate else STOPPED
     return finding
@@ -116,6 +121,16 @@ class _Search:
             ansatz = self._prove(levels) or ansatz
             if self._is_settled(levels) or self.searcher.solver == "scs":
                 return
+
+    def value_at_mean(self) -> float:
+        """Infinite unless the mean is nearly feasible. It only says when to stop trying."""
+        if self.mean is None:
+            return math.inf
+        problem, point = self.problem, [*map(Fraction, self.mean.tolist())]
+        sides = (*problem.inequalities, *problem.equalities, *(-h for h in problem.equalities))
+        if any(to_float(g.exact_value(point)) < -NEARLY_FEASIBLE for g in sides):
+            return math.inf
+        return to_float(problem.minimand.exact_value(point))
 
     def _frames(self, near: Floats | None) -> Iterator[Frame]:
         """Around the best point, the origin, and the mean of the solver's minimisers."""

@@ -19,7 +19,6 @@ from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.identity import Identity, RationalProof, Square
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation.derivation.ledger import identity_of
 from sosbundle.relaxation.exact.ansatz import Ansatz
 from sosbundle.relaxation.exact.framed import Framed
 from sosbundle.relaxation.exact.scaling import balanced_frame, local_frame, unrepeated
@@ -123,13 +122,12 @@ class _Decomposition:
         one = Polynomial.constant(self.p.variables, 1)
         can_factor = self.p.degree > 0 and is_rational(self.p)
         root, rest = split_square(self.p) if can_factor else (one, self.p)
-        if rest.degree == 0:
-            weight = rest.exact_value([Fraction(0)] * len(rest.variables))
-            identity = identity_of([Square(weight, root)])
-        elif root.degree > 0 and (inner := _identity_or_none(rest)):
-            identity = inner.times(Square(Fraction(1), root), ())
-        else:
+        identity = _term_by_term(rest)
+        if identity is None and root.degree > 0:
+            identity = _identity_or_none(rest)
+        if identity is None:
             return None
+        identity = identity.times(Square(Fraction(1), root), ())
         return certify(self.problem, RationalProof((), Fraction(0), identity))
 
     def _certificate(self, point: Point) -> Certificate | None:
@@ -149,6 +147,15 @@ class _Decomposition:
                 "squares.",
                 point,
             )
+
+
+def _term_by_term(p: Polynomial) -> Identity | None:
+    """The terms themselves, if each is a square."""
+    halves, others = p.monomials[:, ::2], p.monomials[:, 1::2]
+    if not np.array_equal(halves, others) or any(sign(value) < 0 for value in p.values):
+        return None
+    roots = (Polynomial(p.variables, row[None], np.ones(1)) for row in halves)
+    return Identity(tuple(map(Square, p.exact_coefficients, roots)))
 
 
 def _identity_or_none(p: Polynomial) -> Identity | None:

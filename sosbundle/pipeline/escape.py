@@ -60,18 +60,13 @@ def find_escape(
 
 def _curves(problem: Problem, points: Floats, rng: np.random.Generator) -> Iterator[Curve | None]:
     """The curves that are worth an exact check, and None after each batch."""
-    polynomials = [problem.minimand, *problem.equalities, *problem.inequalities]
-    count, terms = len(problem.variables), sum(len(p.values) for p in polynomials)
-    system = System([Frame.identity(count).enclose(p) for p in polynomials], count)
-    degree = max(p.degree for p in polynomials)
-    samples, checks = min(2000, max(50, SCREENING_WORK // terms)), max(3, CHECKING_WORK // terms)
-    equalities = _triangular(problem)
-    relations = _relations(problem) if terms <= FEW_TERMS else iter(())
+    screen, equalities = _Screen(problem), _triangular(problem)
+    relations = _relations(problem) if screen.terms <= FEW_TERMS else iter(())
     plans = [equalities, *([*equalities, r] for r in itertools.islice(relations, MOST_RELATIONS))]
     ways = dict.fromkeys(map(_repairs, plans))
-    for batch in guesses(problem, points, samples, rng):
+    for batch in guesses(problem, points, screen.samples, rng):
         for repairs in ways:
-            for row in _screen(batch, repairs, system, degree, len(problem.equalities))[:checks]:
+            for row in screen.survivors(batch, repairs):
                 yield _repaired(batch.curve(row), repairs)
             yield None
 
@@ -155,27 +150,39 @@ def _repaired(curve: Curve | None, repairs: Sequence[_Repair]) -> Curve | None:
     return curve
 
 
-def _screen(
-    batch: Guesses, repairs: Sequence[_Repair], system: System, degree: int, equalities: int
-) -> Integers:
-    """The guesses that may be escapes, the likeliest first."""
-    points = batch.points(degree)
-    reach = np.abs(points)  # of the terms that make up each coordinate, which may cancel
-    for repair in repairs:
-        top, bottom = repair.top, repair.bottom(points)
-        points[:, repair.variable - 1] = top(points) / bottom
-        size = mono.evaluate(top.monomials, reach) @ np.abs(top.coefficients)
-        reach[:, repair.variable - 1] = size / np.abs(bottom)
-    sizes = system.magnitudes(reach.T)
-    shares = system.values(points.T) / np.where(sizes == 0, 1, sizes)
-    is_kept = (
-        (shares[0] <= ROUNDING)
-        & (np.abs(points).max(axis=1) > 1e3 * np.abs(batch.bases.astype(float)).max(axis=1))
-        & (sizes[0] > np.abs(points).max(axis=1) ** 0.125)
-        & (np.abs(shares[1 : equalities + 1]) <= ROUNDING).all(axis=0)
-        & (shares[equalities + 1 :] >= -ROUNDING).all(axis=0)
-    )
-    order = np.lexsort((batch.complexity, shares[0] > -ROUNDING))
-    order = order[is_kept[order]]
-    keys = np.hstack([points, batch.bases.astype(float)])[order]
-    return order[np.sort(np.unique(keys, axis=0, return_index=True)[1])]
+class _Screen:
+    """The problem in floating point, and how many guesses its size allows."""
+
+    def __init__(self, problem: Problem) -> None:
+        polynomials = [problem.minimand, *problem.equalities, *problem.inequalities]
+        count, self.equalities = len(problem.variables), len(problem.equalities)
+        self.system = System([Frame.identity(count).enclose(p) for p in polynomials], count)
+        self.degree = max(p.degree for p in polynomials)
+        self.terms = sum(len(p.values) for p in polynomials)
+        self.samples = min(2000, max(8, SCREENING_WORK // self.terms))
+
+    def survivors(self, batch: Guesses, repairs: Sequence[_Repair]) -> Integers:
+        """The guesses that may be escapes, the likeliest first."""
+        points = batch.points(self.degree)
+        reach = np.abs(points)  # of the terms that make up each coordinate, which may cancel
+        for repair in repairs:
+            top, bottom = repair.top, repair.bottom(points)
+            points[:, repair.variable - 1] = top(points) / bottom
+            size = mono.evaluate(top.monomials, reach) @ np.abs(top.coefficients)
+            reach[:, repair.variable - 1] = size / np.abs(bottom)
+        chunks = np.array_split(np.arange(len(points)), 1 + len(points) // self.samples)
+        sizes = np.hstack([self.system.magnitudes(reach[rows].T) for rows in chunks])
+        values = np.hstack([self.system.values(points[rows].T) for rows in chunks])
+        shares = values / np.where(sizes == 0, 1, sizes)
+        is_kept = (
+            (shares[0] <= ROUNDING)
+            & (np.abs(points).max(axis=1) > 1e3 * np.abs(batch.bases.astype(float)).max(axis=1))
+            & (sizes[0] > np.abs(points).max(axis=1) ** 0.125)
+            & (np.abs(shares[1 : self.equalities + 1]) <= ROUNDING).all(axis=0)
+            & (shares[self.equalities + 1 :] >= -ROUNDING).all(axis=0)
+        )
+        order = np.lexsort((batch.complexity, shares[0] > -ROUNDING))
+        order = order[is_kept[order]]
+        keys = np.hstack([points, batch.bases.astype(float)])[order]
+        distinct = order[np.sort(np.unique(keys, axis=0, return_index=True)[1])]
+        return distinct[: max(3, CHECKING_WORK // self.terms)]

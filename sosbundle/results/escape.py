@@ -1,7 +1,7 @@
 """A curve that shows a problem to be unbounded, and the exact check of it.
 
-Along x(t) = N(t)/D(t), with D monic, a polynomial of degree k is H(t)/D(t)ᵏ. For all large t it has
-the sign of H's leading coefficient, and it grows without bound if H has the higher degree.
+Along x(t) = N(t)/D(t) a polynomial of degree k is H(t)/D(t)ᵏ. For all large t the leading
+coefficients give its sign, and it grows without bound if H has the higher degree.
 """
 
 from __future__ import annotations
@@ -61,10 +61,11 @@ class Curve:
 
     def behaviour(self, p: Polynomial) -> tuple[int, int]:
         """The sign of p for all large t, and the power of t by which it grows."""
-        cleared = self._cleared(p)
+        cleared, bottom = self._cleared(p), self.parts[0]
+        flip = sign(_fraction(bottom[bottom.degree()])) ** p.degree
         for power in range(max(part.degree() for part in cleared.values()), -1, -1):
             if direction := sign(sum(c * _fraction(part[power]) for c, part in cleared.items())):
-                return direction, power - p.degree * self.parts[0].degree()
+                return flip * direction, power - p.degree * bottom.degree()
         return 0, 0
 
     def _cleared(self, p: Polynomial) -> dict[Exact, Univariate]:
