@@ -31,6 +31,7 @@ _HOMES = {
         "minimize_on_sphere",
         "relax",
         "solve",
+        "solve_many",
     ),
     "formats.problem_files": ("read_problem",),
     "formats.sdp_files": ("read_sdp", "write_sdp"),

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Iterable
 from typing import Any
 
 from sosbundle.errors import InputError
+from sosbundle.pipeline.batch import solve_batch
 from sosbundle.pipeline.plan import scale_problem, solve_problem
 from sosbundle.polynomials.problem import Problem, sphere_problem
 from sosbundle.relaxation.relaxation import Relaxation
@@ -13,6 +16,7 @@ from sosbundle.relaxation.size import size_of
 from sosbundle.results.result import Result
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.controls import Controls
+from sosbundle.sdp.options import require_count
 
 
 def solve(problem: Problem, order: int | None = None, **controls: Any) -> Result:
@@ -50,7 +54,40 @@ def solve(problem: Problem, order: int | None = None, **controls: Any) -> Result
     InputError
         For any bad input; `TooLargeError` if the relaxation would not fit in memory.
     """
-    return solve_problem(_checked(problem), order, Controls.parse(**controls))
+    return _solve_at(order, problem, Controls.parse(**controls))
+
+
+def solve_many(
+    problems: Iterable[Problem], order: int | None = None, *, executor: Any = None, **controls: Any
+) -> list[Result]:
+    """Solve many problems, side by side if there is an executor.
+
+    Parameters
+    ----------
+    problems : iterable of Problem
+    order : int, optional
+        See `solve`.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        By default the problems are solved in this process, one after another.
+    **controls
+        See `solve`. They apply to each problem, but `progress` counts the problems.
+
+    Returns
+    -------
+    list of Result
+        In the order of `problems`. One that is refused, kills its worker or is cut off by Ctrl-C
+        has the status "unknown" and the cause in `error`, and there is a warning.
+
+    Examples
+    --------
+    >>> problems = [Problem(f"x^2 - {a}x") for a in (2, 4)]
+    >>> [round(result.fun, 9) for result in solve_many(problems)]
+    [-1.0, -4.0]
+    """
+    if order is not None:
+        require_count("order", order, 1)
+    solve_one = functools.partial(_solve_at, order)
+    return solve_batch(solve_one, problems, executor, Controls.parse(**controls))
 
 
 def minimize(
@@ -168,6 +205,10 @@ def relax(problem: Problem, order: int | None = None) -> Relaxation:
     scaled = scale_problem(problem, Monitor())
     size_of(scaled, order, split=False).require()
     return Relaxation.published(scaled, order)
+
+
+def _solve_at(order: int | None, problem: Problem, controls: Controls) -> Result:
+    return solve_problem(_checked(problem), order, controls)
 
 
 def _checked(problem: object) -> Problem:

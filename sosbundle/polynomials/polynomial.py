@@ -26,6 +26,7 @@ from sosbundle.polynomials.exact import (
     to_sympy_number,
 )
 from sosbundle.polynomials.expression import Sum
+from sosbundle.polynomials.latex import displayed, polynomial_latex
 from sosbundle.polynomials.limits import quoted
 from sosbundle.polynomials.parser import read_string
 from sosbundle.polynomials.printing import format_terms
@@ -278,6 +279,9 @@ class Polynomial:
 
     def __repr__(self) -> str:
         return f"Polynomial({self})"
+
+    def _repr_latex_(self) -> str:
+        return displayed(polynomial_latex(self))
 
     @classmethod
     def _of(cls, variables: Sequence[sympy.Symbol], terms: Terms) -> Polynomial:

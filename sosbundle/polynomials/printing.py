@@ -16,28 +16,37 @@ from sosbundle.polynomials.exact import Exact
 
 MOST_TERMS_SHOWN = 20
 
+Powers = list[tuple[str, int]]  # a monomial: names and exponents
+
 
 def format_terms(
     variables: Sequence[sympy.Symbol], rows: Integers, values: Floats | Objects
 ) -> str:
     """The terms of highest degree first; a long polynomial is cut short."""
-    shown = np.argsort(-mono.degrees(rows).astype(np.int16), kind="stable")[:MOST_TERMS_SHOWN]
-    terms = [_term(variables, rows[index].tolist(), values[index]) for index in shown]
+    terms = [_term(*term) for term in leading_terms(variables, rows, values, MOST_TERMS_SHOWN)]
     text = " + ".join(terms).replace("+ -", "- ") or "0"
-    return text if len(shown) == len(rows) else f"{text} + ... ({len(rows):,} terms)"
+    return text if len(terms) == len(rows) else f"{text} + ... ({len(rows):,} terms)"
 
 
-def _term(variables: Sequence[sympy.Symbol], row: Sequence[int], value: Exact) -> str:
-    factors = []
-    for number, run in itertools.groupby(number for number in row if number):
-        name, exponent = variables[number - 1].name, len(list(run))
-        factors.append(name if exponent == 1 else f"{name}^{exponent}")
+def leading_terms(
+    variables: Sequence[sympy.Symbol], rows: Integers, values: Floats | Objects, most: int
+) -> list[tuple[Exact, Powers]]:
+    """The first few coefficients and monomials, from the highest degree down."""
+    terms = []
+    for index in np.argsort(-mono.degrees(rows).astype(np.int16), kind="stable")[:most]:
+        runs = itertools.groupby(number for number in rows[index].tolist() if number)
+        terms.append((values[index], [(variables[i - 1].name, len(list(run))) for i, run in runs]))
+    return terms
+
+
+def _term(value: Exact, powers: Powers) -> str:
+    factors = [name if exponent == 1 else f"{name}^{exponent}" for name, exponent in powers]
     if factors and value in (1, -1):
         return ("-" if value == -1 else "") + "*".join(factors)
-    return "*".join([_number(value), *factors])
+    return "*".join([format_number(value), *factors])
 
 
-def _number(value: Exact) -> str:
+def format_number(value: Exact) -> str:
     """A short decimal or fraction exactly; a float as Python shows it."""
     if isinstance(value, sympy.Expr):
         return f"({value})" if value.is_Add else str(value)

@@ -13,6 +13,7 @@ from sosbundle.polynomials.constraints import read_constraints
 from sosbundle.polynomials.convert import as_polynomial, read_polynomial, settle
 from sosbundle.polynomials.exact import sign
 from sosbundle.polynomials.expression import Sum
+from sosbundle.polynomials.latex import problem_latex
 from sosbundle.polynomials.limits import quoted
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.redundancy import without_redundancy
@@ -111,6 +112,9 @@ class Problem:
                 f"{len(self.objective.values):,} terms, {count:,} constraint{'s' * (count != 1)}"
             )
         return f"Problem({text})"
+
+    def _repr_latex_(self) -> str:
+        return problem_latex(self)
 
     def _store(
         self,

@@ -14,9 +14,11 @@ import sympy
 from sosbundle.errors import InputError
 from sosbundle.polynomials.exact import Exact, require_float_range, sign, simplified, to_exact
 from sosbundle.polynomials.expression import Sum, Term
+from sosbundle.polynomials.latex import MOST_CONSTRAINTS, constraints_latex, displayed
 from sosbundle.polynomials.limits import quoted
+from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.relations import Relation
-from sosbundle.polynomials.variables import Variables, as_variables, is_collection
+from sosbundle.polynomials.variables import Scope, Variables, as_variables, is_collection
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,7 +30,18 @@ class ConstraintSet:
     relations: tuple[Relation, ...]
 
     def __repr__(self) -> str:
-        return f"<{self.name} in {quoted(list(self.variables))}>"
+        if len(self.variables) > MOST_CONSTRAINTS or len(self.relations) > MOST_CONSTRAINTS:
+            return f"<{self.name} in {len(self.variables):,} variables>"
+        shown = ", ".join(f"{body} {relation} 0" for body, relation in self._first_few())
+        return f"<{self.name}: {shown or 'all points'}>"
+
+    def _repr_latex_(self) -> str:
+        shown = constraints_latex(self._first_few(), len(self.relations))
+        return displayed(rf"\text{{{self.name}: }}" + r",\quad ".join(shown))
+
+    def _first_few(self) -> list[tuple[Polynomial, str]]:
+        scope, relations = Scope(self.variables), self.relations[:MOST_CONSTRAINTS]
+        return [(Polynomial.expanded(body, scope), relation) for body, relation in relations]
 
 
 def sphere(variables: Any, radius: Any = 1, center: Any = None) -> ConstraintSet:

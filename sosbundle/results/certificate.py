@@ -23,6 +23,7 @@ from sosbundle.results.checker import proved_bound
 from sosbundle.results.decomposition import gram_form, without_rounding
 from sosbundle.results.exact_certificate import ExactCertificate
 from sosbundle.results.gram_proof import GramProof
+from sosbundle.results.proof_latex import identity_latex, is_small
 from sosbundle.results.rounding import rationalize
 
 
@@ -88,6 +89,11 @@ class Certificate:
 
     def __repr__(self) -> str:
         return f"Certificate(sense={self.problem.sense!r}, bound={self.bound})"
+
+    def _repr_latex_(self) -> str | None:
+        if not is_small(self.problem, self.proof) or not self.verify():
+            return None
+        return identity_latex(self.problem, self.bound, self._significant.terms)
 
     def _proved(self) -> tuple[Polynomial, Fraction, bool] | None:
         """If the claim holds: an f, a level below it, and whether that shows infeasibility."""

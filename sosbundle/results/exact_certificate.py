@@ -18,6 +18,8 @@ from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.results.certificate_file import write_certificate
 from sosbundle.results.decomposition import flatten
+from sosbundle.results.proof_latex import identity_latex, is_small
+from sosbundle.runtime.numerals import format_bound
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,21 +95,30 @@ class ExactCertificate:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the certificate, with its problem, to a file that `load_certificate` reads."""
-        bound = self._claim if self.problem.sense == "min" else -self._claim
-        write_certificate(path, "exact", self.problem, bound, self.proof)
+        write_certificate(path, "exact", self.problem, self._bound, self.proof)
 
     def __repr__(self) -> str:
         claim = self._claim
         is_short = not isinstance(claim, Fraction) or max(map(abs, claim.as_integer_ratio())) < 1e9
-        bound = f"bound={self.bound}" if is_short else f"bound≈{sympy.N(self.bound, 15)}"
+        rounded = format_bound(self._bound, up=self.problem.sense == "max")
+        bound = f"bound={self.bound}" if is_short else f"bound≈{rounded}"
         return f"ExactCertificate(sense={self.problem.sense!r}, {bound})"
+
+    def _repr_latex_(self) -> str | None:
+        if not is_small(self.problem, self.proof) or not self.verify():
+            return None
+        return identity_latex(self.problem, self._bound, self.terms)
+
+    @property
+    def _bound(self) -> Fraction | float:
+        """A float is an infinity."""
+        infinite = self.bound in (sympy.oo, -sympy.oo)
+        return float(self.bound) if infinite else to_exact(self.bound, "the bound")
 
     @property
     def _claim(self) -> Fraction | float:
-        """The lower bound that is claimed for the minimand. A float is an infinity."""
-        infinite = self.bound in (sympy.oo, -sympy.oo)
-        bound = float(self.bound) if infinite else to_exact(self.bound, "the bound")
-        return bound if self.problem.sense == "min" else -bound
+        """The lower bound that is claimed for the minimand."""
+        return self._bound if self.problem.sense == "min" else -self._bound
 
     def _claim_follows(self) -> bool:
         level = self.proof.level

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import sympy
 
 from sosbundle.arrays import Floats, Integers
 from sosbundle.polynomials.problem import Problem
+from sosbundle.results import summary
 from sosbundle.results.certificate import Certificate
 from sosbundle.results.moments import Moments
 from sosbundle.runtime.monitor import Iteration, Status, StopReason
+from sosbundle.runtime.numerals import finite_or_none
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
     """Bounds on the optimum, the best points found, and the proof.
 
@@ -59,6 +61,8 @@ class Result:
         One record for each iteration, over all orders.
     timings : dict
         Seconds by phase, and their "total".
+    error : BaseException or None
+        In a batch, what kept this problem from being solved.
     """
 
     problem: Problem
@@ -78,7 +82,8 @@ class Result:
     solver: str
     history: tuple[Iteration, ...]
     timings: dict[str, float]
-    _moments: Moments | None = field(default=None, repr=False)
+    error: BaseException | None = None
+    _moments: Moments | None = None
 
     @property
     def success(self) -> bool:
@@ -124,3 +129,45 @@ class Result:
         from sosbundle.runtime.plots import plot_history
 
         return plot_history(self.history)
+
+    def plot_objective(self) -> Figure:
+        """The objective on the feasible set, with the optimisers marked.
+
+        Raises
+        ------
+        InputError
+            If there are more than three variables, or no feasible point to draw.
+        """
+        from sosbundle.results.objective_plot import plot_objective
+
+        return plot_objective(self.problem, self.optimizers, summary.name_of_points(self))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scalar fields and the points, as strict JSON takes them: None for an infinity."""
+        figures = ("lower_bound", "upper_bound", "gap", "fun")
+        return {
+            "status": str(self.status),
+            "stop_reason": str(self.stop_reason),
+            "success": self.success,
+            "certified": self.certified,
+            "sense": self.problem.sense,
+            **{name: finite_or_none(getattr(self, name)) for name in figures},
+            "variables": [symbol.name for symbol in self.variables],
+            "x": None if self.x is None else self.x.tolist(),
+            "optimizers": self.optimizers.tolist(),
+            "optimizers_complete": bool(self.optimizers_complete),
+            "message": self.message,
+            "order": self.order,
+            "solver": self.solver,
+            "nit": self.nit,
+            "timings": dict(self.timings),
+        }
+
+    def __repr__(self) -> str:
+        return summary.as_line(self)
+
+    def __str__(self) -> str:
+        return summary.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(self)

@@ -1,0 +1,75 @@
+"""Points spread over a feasible set of low dimension, accurate enough to draw."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sosbundle.arrays import Floats
+from sosbundle.polynomials.problem import Problem
+from sosbundle.relaxation.implied_bounds import find_domain
+
+SAMPLES = 20_000
+NEWTON_STEPS = 25
+DIFFERENCE = 1e-7  # for derivatives. It and the next are shares of the window
+NEAR = 1e-5
+MARGIN = 0.06
+
+
+def feasible_sample(problem: Problem, known: Floats) -> Floats:
+    """The known feasible points and many others, one a row. An unbounded set is cut off."""
+    low, high = _first_window(problem, known)
+    points = np.vstack([known, _sample(problem, low, high)])
+    if not len(points):
+        return points
+    # The implied bounds may be loose, so look again where the set has turned out to be.
+    near_low, near_high = window_around(points)
+    return np.vstack([known, _sample(problem, near_low.clip(min=low), near_high.clip(max=high))])
+
+
+def window_around(points: Floats) -> tuple[Floats, Floats]:
+    """The corners of a box that holds the points with a margin, and is flat in no direction."""
+    low, high = points.min(axis=0), points.max(axis=0)
+    sides = high - low
+    fallback = sides.max() or np.abs(points).max() or 1.0
+    margin = MARGIN * np.where(sides > NEAR * sides.max(), sides, fallback)
+    return low - margin, high + margin
+
+
+def _first_window(problem: Problem, known: Floats) -> tuple[Floats, Floats]:
+    domain, ones = find_domain(problem)[0], np.ones(len(problem.variables))
+    if domain.is_bounded(problem):
+        return window_around(domain.frame.to_x(np.array([-ones, ones])))
+    if not len(known):
+        return -2 * ones, 2 * ones
+    middle = (known.min(axis=0) + known.max(axis=0)) / 2
+    reach = 1.25 * (np.ptp(known, axis=0).max() or max(1.0, np.abs(middle).max()))
+    return middle - reach, middle + reach
+
+
+def _sample(problem: Problem, low: Floats, high: Floats) -> Floats:
+    """Random points of the window, each moved to the nearest feasible one. u is in [0, 1]."""
+
+    def violations(u: Floats) -> Floats:
+        x = low + u * (high - low)
+        columns = [h(x) for h in problem.equalities]
+        columns += [np.minimum(g(x), 0) for g in problem.inequalities]
+        return np.stack([np.zeros(len(x)), *columns], axis=1)
+
+    moving = np.random.default_rng(0).random((SAMPLES, len(low)))
+    arrived, identity = [], np.eye(len(low))
+    for _ in range(NEWTON_STEPS):
+        values = violations(moving)
+        slopes = np.stack([violations(moving + DIFFERENCE * e) - values for e in identity], axis=2)
+        lengths = np.linalg.norm(slopes, axis=2) + np.finfo(float).tiny
+        distances, normals = values * DIFFERENCE / lengths, slopes / lengths[..., None]
+        distance = np.abs(distances).max(axis=1)
+        arrived.append(moving[distance <= NEAR])
+        goes_on = (distance > NEAR) & (distance < 2)
+        moving, distances, normals = moving[goes_on], distances[goes_on], normals[goes_on]
+        transposed = normals.transpose(0, 2, 1)
+        damped = transposed @ normals + 1e-9 * identity
+        moving = moving - np.linalg.solve(damped, transposed @ distances[..., None])[..., 0]
+    u = np.vstack(arrived)
+    u = u[((u >= 0) & (u <= 1)).all(axis=1)]
+    _, distinct = np.unique(np.rint(u / (100 * NEAR)), axis=0, return_index=True)
+    return low + u[distinct] * (high - low)
