@@ -1,4 +1,4 @@
-"""What the paper's two SDP experiments share: a fixed number of published iterations, and a plot."""
+"""What the paper's two SDP experiments share: runs of the published method, and their plot."""
 
 from __future__ import annotations
 
@@ -16,7 +16,8 @@ Setting = tuple[str, int, int]  # the solver, r_past, r_current
 Figures = tuple[float, float, float, float]  # the published values of MEASURES
 
 MEASURES = ("cone", "affine", "dual gap", "cost gap")
-UNREACHABLE = 1e-14  # as a tolerance, so that a run uses all its iterations
+PUBLISHED_ITERATIONS, QUICK_ITERATIONS = 300, 100
+TOLERANCE = 1e-8  # past this the cost gap is at rounding level, and the run may end early
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Run:
         options = sb.BundleOptions.paper(r_past, r_current, rho)
         result, seconds = timed(
             lambda: sb.solve_sdp(
-                sdp, solver=solver, options=options, max_iter=iterations, tol=UNREACHABLE
+                sdp, solver=solver, options=options, max_iter=iterations, tol=TOLERANCE
             )
         )
         return cls(name, setting, result, seconds, optimum)
@@ -62,9 +63,13 @@ class Run:
 
 
 def add_shared_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--iterations", type=_positive, default=300)
+    parser.add_argument("--iterations", type=_positive, help="300 at the paper's sizes, else 100")
     parser.add_argument("--solver", choices=("sbmp", "sbmd"), help="run only this method's rows")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="save the convergence plot here")
+
+
+def iterations_for(args: argparse.Namespace, is_published: bool) -> int:
+    return args.iterations or (PUBLISHED_ITERATIONS if is_published else QUICK_ITERATIONS)
 
 
 def _positive(text: str) -> int:

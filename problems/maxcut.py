@@ -8,10 +8,15 @@ from pathlib import Path
 import numpy as np
 
 import sosbundle as sb
-from problems.convergence import Figures, Run, Setting, add_shared_arguments, save_plot
+from problems.convergence import (
+    Figures,
+    Run,
+    Setting,
+    add_shared_arguments,
+    iterations_for,
+    save_plot,
+)
 from problems.report import publish
-
-PUBLISHED_ITERATIONS = 300
 
 # Liao, Ding and Zheng, arXiv:2307.07651, on two graphs of Ye's Gset.
 PUBLISHED: dict[str, dict[Setting, Figures]] = {
@@ -48,17 +53,14 @@ def run(args: argparse.Namespace) -> None:
     runs, rows = [], []
     for name, graph in graphs.items():
         sdp = sb.gallery.maxcut(graph)
-        reference = sb.solve_sdp(sdp, tol=1e-7)  # its value is good to about the square of tol
-        published = PUBLISHED.get(name, {})
+        reference = sb.solve_sdp(sdp, tol=1e-6)  # its value is good to about the square of tol
+        published, optimum = PUBLISHED.get(name, {}), reference.value
+        iterations = iterations_for(args, bool(published))
         for setting in published or _around_the_rank(reference):
             if args.solver in (None, setting[0]):
                 rho = _penalty(sdp, setting[0])
-                runs.append(
-                    Run.published(name, sdp, reference.value, setting, rho, args.iterations)
-                )
-                is_comparable = args.iterations == PUBLISHED_ITERATIONS
-                row = runs[-1].row(published.get(setting) if is_comparable else None)
-                rows.append(row | {"optimum": reference.value})
+                runs.append(Run.published(name, sdp, optimum, setting, rho, iterations))
+                rows.append(runs[-1].row(published.get(setting)) | {"optimum": optimum})
     publish(rows, args.json)
     save_plot(runs, args.plot)
 

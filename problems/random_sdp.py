@@ -7,11 +7,18 @@ import argparse
 import numpy as np
 
 import sosbundle as sb
-from problems.convergence import Figures, Run, Setting, add_shared_arguments, save_plot
+from problems.convergence import (
+    Figures,
+    Run,
+    Setting,
+    add_shared_arguments,
+    iterations_for,
+    save_plot,
+)
 from problems.report import publish
 
 RANK = 3
-PUBLISHED_SIZE = 1000, 200, 300  # n, m, iterations
+PUBLISHED_SIZE = 1000, 200  # n, m
 
 # Liao, Ding and Zheng, arXiv:2307.07651, by the matrix that has the low rank.
 PUBLISHED: dict[str, dict[Setting, Figures]] = {
@@ -49,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     runs, rows = [], []
-    is_comparable = (args.n, args.m, args.iterations) == PUBLISHED_SIZE
+    is_published = (args.n, args.m) == PUBLISHED_SIZE
+    iterations = iterations_for(args, is_published)
     for low, settings in PUBLISHED.items():
         sdp = sb.gallery.random_sdp(
             args.n, args.m, RANK if low == "X" else args.n - RANK, args.seed
@@ -58,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
         for setting, figures in settings.items():
             if args.solver in (None, setting[0]):
                 rho = 2 * float(np.trace(planted.Z if setting[0] == "sbmp" else planted.X)) + 2
-                runs.append(Run.published(name, sdp, planted.value, setting, rho, args.iterations))
-                rows.append(runs[-1].row(figures if is_comparable else None))
+                runs.append(Run.published(name, sdp, planted.value, setting, rho, iterations))
+                rows.append(runs[-1].row(figures if is_published else None))
     publish(rows, args.json)
     save_plot(runs, args.plot)

@@ -18,8 +18,8 @@ SDP_SUFFIXES = (".dat-s", ".dat-s.gz", ".mat")
 def read_sdp(path: str | os.PathLike[str]) -> SDP:
     """Read a semidefinite program from an SDPA (``.dat-s``) or SeDuMi (``.mat``) file.
 
-    The format is told from the contents, and an SDPA file may be gzipped. The program keeps the file's sign
-    convention: its value is max tr(F₀Y) for SDPA, and min cᵀx for SeDuMi.
+    The format is told from the contents, and an SDPA file may be gzipped. The program keeps
+    the file's sign convention: its value is max tr(F₀Y) for SDPA, and min cᵀx for SeDuMi.
 
     Raises
     ------

@@ -3,8 +3,9 @@
 After any comments come m, the number of blocks, their sizes, c, and then one line
 ``matrix block i j value`` for each entry of one triangle. So C = −F₀, and the sign is −1.
 
-The format has neither a minimum nor free variables. The writer splits each free variable into
-two nonnegative ones in a last block, and leaves a comment from which the reader undoes both changes.
+The format has neither a minimum nor free variables. The writer negates the objective, splits each
+free variable into two nonnegative ones in a last block, and leaves a comment from which the reader
+undoes both.
 """
 
 from __future__ import annotations

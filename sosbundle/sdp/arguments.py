@@ -34,7 +34,7 @@ def real_array(value: Any, name: str, *, allow_nan: bool = False) -> Any:
         array = array.astype(float)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}.") from None
-    values = array.data if sparse.issparse(array) else array.ravel()
+    values: Any = array.data if sparse.issparse(array) else array.ravel()
     if len(bad := values[(np.abs(values) > LARGEST_ENTRY) | (np.isnan(values) & (not allow_nan))]):
         raise InputError(
             f"{name} holds {bad[0]}; every entry must be finite, at most {LARGEST_ENTRY:g} in size."
@@ -51,7 +51,7 @@ def vector(value: Any, name: str) -> Floats:
 
 
 def one_row(value: Any, order: EntryOrder, name: str) -> Sparse:
-    """A linear function of all the variables: flat, one matrix, or a list with one for each block."""
+    """A linear function of all the variables: flat, one matrix, or a list of blocks."""
     parts = [-order.free] * (order.free > 0) + list(order.blocks)
     if _is_list_of_arrays(value) and len(value) == len(parts):
         rows = [

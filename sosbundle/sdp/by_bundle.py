@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 
 import numpy as np
+from scipy.sparse.linalg import norm as sparse_norm
 
+from sosbundle.arrays import Floats
 from sosbundle.runtime.memory import require_memory
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
@@ -24,6 +27,7 @@ from sosbundle.sdp.verdict import Judge
 
 PACKED_VECTORS = 20  # alive at once, with the eigensolver's and the result's
 GAP_MARGIN = 4  # η5 is relative to twice the value; with this margin the value is good to tol
+FAR = 1e5  # times the size of the objective
 DIVERGED = 1e12  # times the size of the data: far enough out to be a ray, if it is one
 
 
@@ -48,7 +52,7 @@ class BundleRun:
     ) -> None:
         """Iterate until the judge is satisfied, the run stalls or the monitor stops it."""
         options, side = controls.options, self.side
-        start = side.published_start() * options.published
+        start = side.published_start() if options.published else self._start()
         eigensolver = Eigensolver(side.layout, controls.generator(), exact=options.published)
         unjudged, threshold = None, controls.tol
         with monitor.stoppable():
@@ -68,7 +72,28 @@ class BundleRun:
                 ):
                     break
         if unjudged is not None:
-            judge.offer(self.solution(unjudged, options.published), self.solver)
+            solution = self.solution(unjudged, options.published)
+            if not judge.offer(solution, self.solver).is_final and self.solver == "sbmp":
+                # Without the part that accounts for c, y may be a ray.
+                y = self._affine.dual(unjudged.W) - self._affine.dual(0 * self.program.c)
+                judge.offer_ray(replace(solution, y=y / self.scaling.rows), self.solver)
+
+    def _start(self) -> Floats:
+        """Zero, except for the multipliers of equations ⟨A, X⟩ = 0 with a semidefinite A.
+
+        Those leave X no interior, and their multipliers belong at infinity, where a proximal method
+        is slow to arrive. Moving them out costs nothing, and only raises Z.
+        """
+        program = self.program
+        if self.solver == "sbmp":
+            return np.zeros(program.layout.size)
+        traces, norms = program.A @ program.layout.identity(), sparse_norm(program.A, axis=1)
+        is_homogeneous = (program.b == 0) & (sparse_norm(program.B, axis=1) == 0) & (norms > 0)
+        is_likely = is_homogeneous & (np.abs(traces) >= (1 - 1e-9) * norms)
+        y = -np.divide(np.sign(traces), norms, out=np.zeros(len(norms)), where=is_likely)
+        if not y.any() or lowest_eigenvalue(program.layout, -(program.A.T @ y)) < -1e-12:
+            return 0 * y
+        return FAR * objective_norm(program) * y
 
     def estimate(self, state: State) -> Residuals:
         """The original program's residuals, without forming a solution."""
@@ -97,7 +122,7 @@ class BundleRun:
         gap = relative_gap(state.centre.objective, state.other_objective)
         to_come = state.predicted / (1 + abs(state.cost))
         in_own_units = state.residual / 2, state.centre.violation, to_come
-        return max(*etas, *in_own_units, GAP_MARGIN * max(gap, etas.eta5))
+        return max(etas.eta1, etas.eta3, *in_own_units, GAP_MARGIN * max(gap, etas.eta5))
 
     def _in_user_units(self, objective: float) -> float:
         """A value of the side's objective as one of the original minimum."""

@@ -43,7 +43,7 @@ class EntryOrder:
         block = np.searchsorted(self.starts, positions, side="right") - 1
         inside, sizes = positions - self.starts[block], self._sizes[block]
         column, row = np.divmod(inside, np.abs(sizes))
-        return block, row, np.where(sizes > 0, column, row)
+        return block, row, column * (sizes > 0) + row * (sizes < 0)
 
     def symmetrised(self, rows: Sparse) -> Sparse:
         """Rows in this order, with each block replaced by its symmetric part."""

@@ -66,5 +66,5 @@ class SDPResult:
     def __repr__(self) -> str:
         return (
             f"<SDPResult: {self.status}, value {self.value:.9g}, largest residual "
-            f"{max(self.residuals):.1e}; {self.solver}, {self.nit} iteration(s), {self.stop_reason}>"
+            f"{max(self.residuals):.1e}; {self.solver}, nit {self.nit}, {self.stop_reason}>"
         )

@@ -74,7 +74,7 @@ def infeasibility_ray(program: Program, y: Floats) -> Solution | None:
         return None
     y, zero = y / gain, Solution.zero(program)
     Z = -(program.A.T @ y)
-    if max(norm(program.B.T @ y), -lowest_eigenvalue(program.layout, Z)) > RAY_TOLERANCE:
+    if max(float(norm(program.B.T @ y)), -lowest_eigenvalue(program.layout, Z)) > RAY_TOLERANCE:
         return None
     return Solution(zero.X, zero.free, y, Z)
 

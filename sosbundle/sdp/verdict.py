@@ -81,10 +81,14 @@ class Judge:
         return Verdict(solution, residuals, error, status, value, solver)
 
     def _in_cone(self, V: Floats) -> tuple[Floats, float]:
-        """V and its violation. η2 and η4 are absolute, so large data's rounding is shifted away."""
+        """V and its violation.
+
+        η2 and η4 are absolute, which large data could never meet. So a violation that is small
+        beside V is shifted away, to show in the equations instead.
+        """
         layout, size = self.program.layout, float(np.linalg.norm(V))
         violation = max(0.0, -lowest_eigenvalue(layout, V)) if size else 0.0
-        if not self.tol < violation <= ROUNDING * size:
+        if self.published or not self.tol < violation <= self.tol * size:
             return V, violation
         V = V + (2 * violation + 10 * np.finfo(float).eps * size) * layout.identity()
         return V, max(0.0, -lowest_eigenvalue(layout, V))

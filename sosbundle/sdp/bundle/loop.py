@@ -69,7 +69,7 @@ def bundle_steps(
     must_move = options.published and not np.allclose(x, start)
     centre, pairs = _evaluate(side, x, penalty, eigensolver, size.r_past + size.r_current)
     bundle = Bundle.first(side.layout, size.is_whole, pairs.vectors)
-    weight = ProximalWeight(options, side, float(pairs.values[0]), centre.x, penalty.rho)
+    weight = ProximalWeight(options, pairs.values - side.margin, penalty.rho)
     master = master_solver(options, monitor)
     del start
     while True:
@@ -85,9 +85,8 @@ def bundle_steps(
         candidate, pairs = _evaluate(side, x, penalty, eigensolver, size.r_current)
         ratio = (centre.cost(rho) - candidate.cost(rho)) / _model_decrease(trial)
         is_descent, must_move = ratio >= options.beta or must_move, False
-        if is_descent:
-            centre = candidate
-            penalty.update(trial.s)
+        centre = candidate if is_descent else centre
+        penalty.update(trial, centre, is_descent)
         weight.update(ratio, trial)
         bundle = bundle.updated(trial.s, trial.gradient, size.r_past, pairs.vectors)
 

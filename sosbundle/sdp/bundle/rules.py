@@ -8,7 +8,7 @@ import numpy as np
 
 from sosbundle.arrays import Booleans, Floats
 from sosbundle.errors import InputError
-from sosbundle.sdp.bundle.master import Trial
+from sosbundle.sdp.bundle.master import Point, Trial
 from sosbundle.sdp.bundle.model import SLACK, Bundle
 from sosbundle.sdp.bundle.sides import Side
 from sosbundle.sdp.layout import Layout
@@ -23,11 +23,10 @@ class ProximalWeight:
     SHARING = 20  # about this many eigenvectors share ρ in the first step
     TRUSTED_GAP = 0.5  # a null step after a rougher master may be the master's own fault
 
-    def __init__(
-        self, options: BundleOptions, side: Side, lowest: float, start: Floats, rho: float
-    ) -> None:
+    def __init__(self, options: BundleOptions, values: Floats, rho: float) -> None:
+        """`values` are the lowest eigenvalues at the start, less the margin."""
         self.options, self._nulls = options, 0
-        first = options.alpha or self._natural(side, lowest, start, rho)
+        first = options.alpha or self._natural(values, rho)
         self._least = options.alpha_min or min(first, options.alpha_max or first) * self.RANGE[0]
         self._most = options.alpha_max or max(first, self._least) * self.RANGE[1]
         self.alpha = min(max(first, self._least), self._most)
@@ -42,11 +41,10 @@ class ProximalWeight:
         elif ratio <= options.m_l and self._nulls >= options.n_min and is_trusted:
             self.alpha = min(2 * self.alpha, self._most)
 
-    def _natural(self, side: Side, lowest: float, start: Floats, rho: float) -> float:
+    def _natural(self, values: Floats, rho: float) -> float:
         """The α at which the first step moves the lowest eigenvalues by about their size."""
-        total = sum(side.layout.sides)
-        typical = float(np.linalg.norm(side.matrix(start))) / math.sqrt(total)
-        return rho / min(total, self.SHARING) / (max(side.margin - lowest, typical / 10) or 1.0)
+        size = max(-values[0], abs(np.median(values)) / 10, 1e-6 * abs(values[-1]))
+        return rho / min(len(values), self.SHARING) / (float(size) or 1.0)
 
 
 class Penalty:
@@ -59,6 +57,7 @@ class Penalty:
     HEADROOM = 1.3
     MOST_FALL = 0.5
     BARELY_ACTIVE = 0.02  # the slack's share
+    SOLVED = 1e-2
 
     def __init__(self, options: BundleOptions, side: Side, trace_bound: float | None) -> None:
         constant, chosen = side.constant_trace, options.rho
@@ -77,9 +76,10 @@ class Penalty:
         self._is_fixed = chosen is not None or constant is not None or slope == 0
         self._most = self.HEADROOM * (trace_bound or math.inf)
 
-    def update(self, s: Floats) -> None:
-        """Follow the master solution of a descent step."""
-        if self._is_fixed:
+    def update(self, trial: Trial, centre: Point, is_descent: bool) -> None:
+        """Follow W after a descent step, or when little but the penalty itself is left of F."""
+        s, is_solved = trial.s, trial.predicted < self.SOLVED * self.rho * centre.violation
+        if self._is_fixed or not (is_descent or is_solved):
             return
         wanted = self.HEADROOM * (self.rho - float(s[SLACK]))
         if s[SLACK] < self.BARELY_ACTIVE * self.rho:

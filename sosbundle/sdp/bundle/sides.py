@@ -31,6 +31,7 @@ from sosbundle.sdp.program import Program
 
 IDENTITY_TOLERANCE = 1e-10  # on the entries of I − L*u
 LARGEST_IMAGES = 2e7  # entries
+DENSE_SHARE = 0.1  # of nonzeros in A, above which BLAS is faster
 
 
 class Subspace(Protocol):
@@ -138,6 +139,8 @@ class DualSide(Side):
         A = sparse.csc_array(program.A)
         self._used = np.flatnonzero(np.diff(A.indptr))
         self._minus_A = -A[:, self._used]
+        if A.nnz > DENSE_SHARE * A.shape[0] * len(self._used):
+            self._minus_A = self._minus_A.toarray()
         scalars, no_free = Layout([1] * len(program.b)), sparse.csc_array((len(program.c_free), 0))
         self._set = AffineSet(
             Program(scalars, -program.b, program.B.T, program.c_free, no_free, np.zeros(0))

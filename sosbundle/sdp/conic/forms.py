@@ -82,7 +82,7 @@ def slack_form(program: Program, factor: Floats | None = None) -> SlackForm:
 
 
 def touches_most_entries(program: Program) -> bool:
-    return 2 * np.count_nonzero(constraints_per_entry(program)) >= program.layout.size
+    return 2 * int(np.count_nonzero(constraints_per_entry(program))) >= program.layout.size
 
 
 def constraints_per_entry(program: Program) -> Integers:

@@ -74,7 +74,7 @@ class Variables:
         self.bars = [lower_triangle_order(layout, int(k)) for k in np.flatnonzero(sides > 1)]
         self.factors = np.full(layout.size, SQRT2)
         self.factors[layout.diagonal] = 1.0
-        self._bar, self._row, self._column = np.full((3, layout.size), -1)
+        self._bar, self._row, self._column = np.full((3, layout.size), -1, dtype=np.int32)
         for bar, (positions, side) in enumerate(zip(self.bars, self.sides, strict=True)):
             self._bar[positions] = bar
             self._column[positions], self._row[positions] = np.triu_indices(side)
@@ -86,7 +86,13 @@ class Variables:
         kept = self._bar[entries.col] >= 0
         at = entries.col[kept]
         values = entries.data[kept] / self.factors[at]
-        return entries.row[kept], self._bar[at], self._row[at], self._column[at], values
+        return (
+            entries.row[kept].astype(np.int32),
+            self._bar[at],
+            self._row[at],
+            self._column[at],
+            values,
+        )
 
     def packed(self, scalars: Floats, bars: list[Floats]) -> Floats:
         vector = np.zeros(len(self.factors))
@@ -112,7 +118,7 @@ def fill_task(task: Any, program: Program, factor: Floats | None = None) -> None
     task.appendcons(m)
     task.putconboundslice(0, m, [mosek.boundkey.fx] * m, program.b, program.b)
     linear = sparse.hstack([program.B, program.A.tocsc()[:, variables.scalars]], format="coo")
-    task.putaijlist(linear.row, linear.col, linear.data)
+    task.putaijlist(linear.row.astype(np.int32), linear.col.astype(np.int32), linear.data)
     task.putbarablocktriplet(*variables.bar_triplets(program.A))
     if factor is not None:
         _add_quadratic(task, variables, free, factor)
@@ -130,8 +136,9 @@ def _add_quadratic(task: Any, variables: Variables, free: int, factor: Floats) -
     task.putafefentry(0, t, 1.0)
     task.putafeg(1, 1.0)
     linear = sparse.coo_array(rows[:, variables.scalars])
-    task.putafefentrylist(linear.row, free + linear.col, linear.data)
-    task.putafebarfblocktriplet(*variables.bar_triplets(rows))
+    task.putafefentrylist(linear.row.astype(np.int64), free + linear.col, linear.data)
+    expressions, *entries = variables.bar_triplets(rows)
+    task.putafebarfblocktriplet(expressions.astype(np.int64), *entries)
     task.appendaccseq(task.appendrquadraticconedomain(len(rows)), 0, None)
 
 
