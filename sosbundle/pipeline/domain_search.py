@@ -89,8 +89,8 @@ def _bound_by_relaxations(ledger: Ledger, searcher: Searcher) -> None:
     problem = ledger.problem
     constraints = (*problem.inequalities, *problem.equalities)
     used = {int(i) for constraint in constraints for i in constraint.monomials.flat} - {0}
-    degree, missing = max(p.degree for p in constraints), _missing(ledger)
-    if degree <= 1 or len(used) < len(problem.variables) or not missing:
+    degree = max(p.degree for p in constraints)
+    if degree <= 1 or len(used) < len(problem.variables) or not (missing := _missing(ledger)):
         return
     lowest = half_degree(degree)
     facts = [*range(len(problem.inequalities)), *enter_products(ledger, 2 * lowest)]
