@@ -7,8 +7,9 @@ import os
 
 from sosbundle.errors import InputError
 from sosbundle.formats.decoding import decode
+from sosbundle.formats.mat_file import is_mat_file
 from sosbundle.formats.sdpa import parse_sdpa, sdpa_lines
-from sosbundle.formats.sedumi import is_mat_file, parse_sedumi, sedumi_bytes
+from sosbundle.formats.sedumi import parse_sedumi, sedumi_bytes
 from sosbundle.runtime.files import read_bytes, write_atomically
 from sosbundle.sdp.problem import SDP
 

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import io
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy import sparse
 
 from sosbundle.arrays import Floats, Sparse
 from sosbundle.errors import InputError
+from sosbundle.formats.mat_file import load_variables
 from sosbundle.runtime.memory import require_memory
 from sosbundle.sdp.arguments import real_array, vector
 from sosbundle.sdp.entries import EntryOrder
@@ -33,13 +33,9 @@ OTHER_CONES = {
 }
 
 
-def is_mat_file(data: bytes) -> bool:
-    return data.startswith(b"MATLAB") and data[126:128] in (b"IM", b"MI")
-
-
 def parse_sedumi(data: bytes, source: str) -> SDP:
     try:
-        variables = _load(data)
+        variables = _unwrapped(load_variables(data))
         order = _entry_order(_fields(_variable(variables, "K")))
         c = _sized_vector(_variable(variables, "c", "C"), "c", order.size)
         A = _constraints(variables, order.size)
@@ -50,30 +46,10 @@ def parse_sedumi(data: bytes, source: str) -> SDP:
         raise type(error)(f"{source}: {error}") from None
 
 
-def _load(data: bytes) -> dict[str, Any]:
+def _unwrapped(variables: dict[str, Any]) -> dict[str, Any]:
     """The file's variables, or the fields of the one struct among them that has a K."""
-    if not is_mat_file(data) or data.startswith(b"MATLAB 7.3"):
-        raise InputError(
-            "this is not a MAT-file of version 5 to 7. In MATLAB or Octave, "
-            "run save('-v7', name, 'A', 'b', 'c', 'K')."
-        )
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", scipy.io.matlab.MatReadWarning)
-            listing = scipy.io.whosmat(io.BytesIO(data))
-            dense = sum(math.prod(shape) for _, shape, kind in listing if kind != "sparse")
-            require_memory(24 * dense, "its arrays")
-            variables = scipy.io.loadmat(io.BytesIO(data))
-        wrapped = [fields for fields in map(_fields, variables.values()) if "K" in fields]
-        if "K" not in variables and len(wrapped) == 1:
-            variables = wrapped[0]
-        for matrix in filter(sparse.issparse, variables.values()):
-            matrix.tocsc().check_format()
-    except InputError:
-        raise
-    except Exception as error:  # SciPy's reader raises a dozen kinds on damaged data
-        raise InputError(f"the MAT-file is damaged or cut short ({error}).") from None
-    return variables
+    wrapped = [fields for fields in map(_fields, variables.values()) if "K" in fields]
+    return wrapped[0] if "K" not in variables and len(wrapped) == 1 else variables
 
 
 def _fields(value: Any) -> dict[str, Any]:

@@ -137,7 +137,8 @@ def test_bad_sedumi(tmp_path, changes, message):
 def test_a_damaged_mat_file(tmp_path):
     read_mat(tmp_path)
     data = (tmp_path / "file.mat").read_bytes()
-    for damaged in (data[:60], data[:200], data[:-20], b"MATLAB 7.3" + data[10:]):
+    bad_type, complex_flag = data[:176] + b"\xee" + data[177:], data[:145] + b"\x08" + data[146:]
+    for damaged in (data[:60], data[:-20], data[:124] + b"\0\2IM", bad_type, complex_flag):
         (tmp_path / "file.mat").write_bytes(damaged)
         with pytest.raises(sb.InputError, match="MAT-file"):
             sb.read_sdp(tmp_path / "file.mat")
