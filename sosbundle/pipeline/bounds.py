@@ -6,13 +6,15 @@ import math
 
 import numpy as np
 
-from sosbundle.pipeline.incumbent import Incumbent, establish
+from sosbundle.arrays import Floats
+from sosbundle.pipeline.incumbent import FEW_TERMS, Incumbent, establish, frame_about
 from sosbundle.pipeline.landscape import LocalMinimum
 from sosbundle.pipeline.local_search import LocalSearch
-from sosbundle.polynomials import monomials as mono
 from sosbundle.results.certificate import Certificate
 from sosbundle.results.moments import Moments
 from sosbundle.runtime.monitor import Monitor
+
+MOST_RECHECKED = 32
 
 
 class Bounds:
@@ -24,7 +26,8 @@ class Bounds:
         self._sign = 1 if problem.sense == "min" else -1
         self._floor = min(1.0, float(np.abs(problem.objective.coefficients).max(initial=0)))
         self._incumbent: Incumbent | None = None
-        self._established: LocalMinimum | None = None
+        self._established: dict[LocalMinimum, Incumbent] = {}
+        self._points_seen: Floats | None = None
         self._magnitude = 0.0
         self.side = 1  # of the Gram matrix at work, which rounding errors grow with
         self.certificate: Certificate | None = None
@@ -34,13 +37,46 @@ class Bounds:
 
     @property
     def incumbent(self) -> Incumbent | None:
-        if self.search.minimizers and (best := self.search.minimizers[0]) is not self._established:
+        search = self.search
+        if search.minimizers and search.points is not self._points_seen:
             with self._monitor.phase("proof"), np.errstate(all="ignore"):
-                found = establish(self.search.landscape, best.point, self._floor, self.tol)
-                if self._incumbent is None or found.ceiling <= self._incumbent.ceiling:
-                    self._incumbent, self._magnitude = found, self._magnitude_near(found)
-            self._established = best
+                best = self._establish(search.minimizers[0])
+                self._magnitude = self._magnitude_near(best)
+                if self._is_blurred(best) or best.ceiling == math.inf:
+                    best = min(map(self._establish, search.minimizers[:MOST_RECHECKED]), key=_merit)
+                if self._incumbent is None or _merit(best) < _merit(self._incumbent):
+                    self._incumbent = best
+            self._points_seen = search.points
         return self._incumbent
+
+    def optimizers(self) -> Floats:
+        """The distinct points x that are as good as the incumbent, with it first."""
+        search, frame, best = self.search, self.scaled.domain.frame, self.incumbent
+        if best is None:
+            return search.points
+        points = frame.to_x(search.points)
+        if not self._is_blurred(best):
+            nearest = np.abs(points - best.x).max(axis=1, initial=0).argmin()
+            return np.vstack([best.x, np.delete(points, nearest, axis=0)])
+        kept = best.x[None]
+        with np.errstate(all="ignore"):
+            for u in search.points[:MOST_RECHECKED]:
+                other = establish(search.landscape, u, self._floor, self.tol)
+                is_new = not np.isclose(kept, other.x, rtol=1e-4, atol=1e-4).all(axis=1).any()
+                if is_new and other.value <= best.value + self.allowance(best.value) / 100:
+                    kept = np.vstack([kept, other.x])
+        return kept
+
+    def _establish(self, minimum: LocalMinimum) -> Incumbent:
+        if minimum not in self._established:
+            found = establish(self.search.landscape, minimum.point, self._floor, self.tol)
+            self._established[minimum] = found
+        return self._established[minimum]
+
+    def _is_blurred(self, point: Incumbent) -> bool:
+        """Whether the frame is too wide for local search to rank values as finely as they matter."""
+        fineness = max(1e-7 * (abs(point.value) + self._floor), 1e-9 * self._magnitude)
+        return self.scaled.unscale(self.search.noise) > fineness
 
     @property
     def lower(self) -> float:
@@ -65,6 +101,12 @@ class Bounds:
         rounding = max(1e-12, 1e-15 * self.side**2) * self._magnitude
         return max(self.tol * (abs(value) + self._floor), rounding)
 
+    @property
+    def attainable_tol(self) -> float:
+        """The tolerance, or the gap that rounding error leaves if that is more."""
+        size = 0.0 if self.incumbent is None else abs(self.incumbent.value)
+        return self.allowance(size) / (size + self._floor) if self._floor else self.tol
+
     def shortfall(self, lower: float) -> float:
         """The gap that a lower bound leaves, as a multiple of the gap allowed."""
         if self.incumbent is None or not math.isfinite(width := self.upper - lower):
@@ -81,14 +123,19 @@ class Bounds:
         return {"lower_bound": low, "upper_bound": high, "gap": self.gap(lower)}
 
     def _magnitude_near(self, point: Incumbent) -> float:
-        """The size of the objective's terms, in the frame or as far out as the point if that is
-        less: a needlessly wide box must not pass for rounding error."""
-        p, frame = self.scaled.problem.objective, self.scaled.domain.frame
-        origin = np.zeros(self.scaled.variables)
-        widest = np.abs(frame.to_x(origin + 1) - frame.to_x(origin)).max(initial=0)
-        reach = max(float(np.linalg.norm(point.x)), min(1.0, widest))
-        terms = (
-            np.abs(p.coefficients) * (reach ** np.arange(p.degree + 1))[mono.degrees(p.monomials)]
-        )
-        magnitude = min(float(terms.max(initial=0)), self.scaled.unscale(1.0))
-        return magnitude if math.isfinite(magnitude) else 0.0
+        """The size of the objective that rounding errors are measured against.
+
+        On a sphere that is its largest coefficient in the frame. Elsewhere a needlessly wide box
+        or a far-off origin must not pass for rounding error, so it is expanded about the point.
+        """
+        scaled = self.scaled
+        exponent = scaled.objective.exponent
+        is_sphere = scaled.is_bounded and not scaled.inequalities
+        if not is_sphere and len(scaled.objective.coefficients) <= FEW_TERMS:
+            closer = frame_about(self.search.landscape, point.x)
+            exponent = closer.enclose(scaled.problem.objective).exponent
+        return math.ldexp(1.0, min(exponent, 1000))
+
+
+def _merit(point: Incumbent) -> tuple[float, float]:
+    return point.ceiling, point.value

@@ -33,23 +33,23 @@ def establish(landscape: Landscape, u: Floats, floor: float, tol: float) -> Incu
     if is_sharp or len(landscape.objective_terms.coefficients) > FEW_TERMS:
         return found
     # The frame's coefficients dwarf the value: expand about the point itself.
-    closer = _zoomed(landscape, found.x)
+    problem, frame = landscape.problem, frame_about(landscape, found.x)
+    closer = Landscape(problem, frame, frame.enclose(problem.minimand), landscape.signs)
     minimum = closer.polish(np.where(landscape.movable, 0.0, u))
     if minimum is None:
         return found
     return min(found, _establish_in(closer, minimum.point), key=lambda point: point.ceiling)
 
 
-def _zoomed(landscape: Landscape, x: Floats) -> Landscape:
-    frame, problem = landscape.frame, landscape.problem
-    center, scale = list(frame.center), list(frame.scale)
+def frame_about(landscape: Landscape, x: Floats) -> Frame:
+    """The landscape's frame, moved to x and no wider than the user's unit. Signs stay as they are."""
+    center, scale = list(landscape.frame.center), list(landscape.frame.scale)
     for index in np.flatnonzero(landscape.movable):
         center[index], scale[index] = (
             Fraction(x[index]),
             min(approximate(scale[index]), Fraction(1)),
         )
-    closer = Frame(tuple(center), tuple(scale))
-    return Landscape(problem, closer, closer.enclose(problem.minimand), landscape.signs)
+    return Frame(tuple(center), tuple(scale))
 
 
 def _establish_in(landscape: Landscape, u: Floats) -> Incumbent:

@@ -8,11 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sosbundle.arrays import Booleans, Floats
+from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.calculus import Objective, System
+from sosbundle.polynomials.exact import to_float
 from sosbundle.polynomials.frame import Enclosure, Frame
 from sosbundle.polynomials.problem import Problem
 
 FEASIBILITY = 1e-9  # the violation allowed, as a share of the constraint's terms in the frame
+NOISE = 1e-13
 VIOLATION_PRICE = 1e3
 NEARLY_ACTIVE = 1e-7
 FLAT = 1e-7  # curvature below this share of the Hessian's counts as none
@@ -25,6 +28,7 @@ FAR = 1e9  # a search that gets this far has run away
 class LocalMinimum:
     point: Floats
     value: float
+    noise: float  # values this close to it cannot be told from it
     flat_directions: Floats  # columns: feasible directions without curvature
 
 
@@ -37,6 +41,8 @@ class Landscape:
         self.problem, self.frame, self.signs = problem, frame, list(signs)
         self.variables = len(problem.variables)
         self.objective_terms = objective
+        # In a very wide frame, what matters may happen within one of the user's units.
+        self.unit = 1 / max([1.0, *(abs(to_float(scale)) for scale in frame.scale)])
         self.constraint_terms = [
             frame.enclose(c) for c in (*problem.equalities, *problem.inequalities)
         ]
@@ -56,6 +62,16 @@ class Landscape:
     def merits(self, points: Floats) -> Floats:
         """The objective at columns of points, with a price on each violation."""
         return self.objective.values(points) + VIOLATION_PRICE * self.violations(points).sum(axis=0)
+
+    def length(self, point: Floats) -> float:
+        """What distances near a point are measured against."""
+        return float(np.abs(point).max(initial=self.unit))
+
+    def magnitude(self, point: Floats) -> float:
+        """The size of the objective's terms around a point; its rounding errors scale with it."""
+        terms, sizes = self.objective_terms, np.abs(point)
+        sizes = np.maximum(sizes, ROUGHLY * min(1.0, sizes.max(initial=0)))
+        return float(mono.evaluate(terms.monomials, sizes) @ np.abs(terms.coefficients))
 
     def is_feasible(self, point: Floats) -> bool:
         allowed = FEASIBILITY * np.maximum(self.constraints.magnitudes(point), 1e-3)
@@ -82,9 +98,9 @@ class Landscape:
         if found is None or not found.flat_directions.size:
             return found
         # A flat minimum, like that of x⁴, is only located roughly, and is most often at a zero.
-        is_tiny = (found.point != 0) & (np.abs(found.point) < ROUGHLY)
+        is_tiny = (found.point != 0) & (np.abs(found.point) < ROUGHLY * self.length(found.point))
         tidy = self._newton(np.where(is_tiny, 0.0, found.point)) if is_tiny.any() else None
-        is_as_good = tidy is not None and tidy.value <= found.value + 1e-15 * (1 + abs(found.value))
+        is_as_good = tidy is not None and tidy.value <= found.value + found.noise / 100
         return tidy if is_as_good else found
 
     def _newton(self, start: Floats) -> LocalMinimum | None:
@@ -110,7 +126,7 @@ class Landscape:
             if length < 1e-9 and not model.flat_directions.size:
                 break  # quadratic convergence has done the rest
         value = float(self.objective.values(point[:, None])[0])
-        return LocalMinimum(point, value, model.flat_directions)
+        return LocalMinimum(point, value, NOISE * self.magnitude(point), model.flat_directions)
 
     def _line_search(
         self, point: Floats, model: _NewtonModel, noise: float, stretch: float
@@ -146,8 +162,11 @@ class Landscape:
         directions = np.zeros((self.variables, len(curvatures)))
         directions[self.movable] = tangents @ axes
         slopes = gradient @ directions[self.movable]
+        degree = max(0, self.objective_terms.degree - 2)
         # Taking sizes turns saddles into slopes; the damping keeps a flat valley from amplifying noise.
-        scale = max(float(np.abs(hessian).max(initial=0)), 1e-2)
+        scale = max(
+            float(np.abs(hessian).max(initial=0)), 1e-2 * min(1.0, self.length(point)) ** degree
+        )
         lengths = -slopes / np.maximum(np.abs(curvatures), 1e-12 * scale)
         lengths[np.abs(slopes) <= 1e-16 * size] = 0
         lengths /= max(1.0, np.abs(lengths).max(initial=0) / (1 + np.abs(point).max(initial=0)))

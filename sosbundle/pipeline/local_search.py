@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from fractions import Fraction
+
 import numpy as np
 
 from sosbundle.arrays import Floats
@@ -12,14 +14,14 @@ from sosbundle.pipeline.descent import (
     sequential_quadratic,
 )
 from sosbundle.pipeline.landscape import ROUGHLY, Landscape, LocalMinimum
+from sosbundle.relaxation.exact.scaling import balanced_frame
 from sosbundle.relaxation.scaled import ScaledProblem
 from sosbundle.runtime.monitor import Monitor
 
 BATCHED_STARTS = 48
 SINGLE_STARTS = 12
 MOST_MINIMIZERS = 1024
-MOST_POLISHED = 32  # of one batch
-TIE = 1e-12  # values of the scaled objective this close are equal
+MOST_FRUITLESS = 6  # polished points in a row that bring nothing new
 VALLEY = 0.1
 CONTENDER = 1e-5  # an unpolished value this close to the best may yet tie with it
 
@@ -54,12 +56,21 @@ class LocalSearch:
     def value(self) -> float:
         return self.minimizers[0].value if self.minimizers else np.inf
 
+    @property
+    def noise(self) -> float:
+        """Values this close to the best one count as tied with it."""
+        return self.minimizers[0].noise if self.minimizers else 0.0
+
     def explore(self) -> None:
         """Search from random starts."""
         count = BATCHED_STARTS if self._region else SINGLE_STARTS
         starts = self._rng.uniform(-1, 1, (count, self.scaled.variables))
         unbounded = ~self._box & self.landscape.movable
-        starts[:, unbounded] *= np.geomspace(0.5, 30, count)[:, None]
+        if unbounded.any():
+            starts[:, unbounded] *= np.geomspace(0.5, 30, count)[:, None]
+            starts[::2, unbounded] *= self._natural_sizes()[unbounded]
+        if not self._region:  # the origin is often feasible where little else is
+            starts[-1] = self.scaled.domain.frame.to_u(np.zeros(self.scaled.variables))
         self.improve(starts)
 
     def improve(self, starts: Floats) -> None:
@@ -71,13 +82,22 @@ class LocalSearch:
             self.ends = np.nan_to_num(self._descend(starts.T).T)
             self._polish_the_best(self.ends)
 
+    def _natural_sizes(self) -> Floats:
+        """The sizes of the variables at which the problem's terms balance."""
+        problem = self.scaled.problem
+        polynomials = [problem.minimand, *problem.inequalities, *problem.equalities]
+        frame = balanced_frame(polynomials, (Fraction(0),) * self.scaled.variables)
+        return frame.to_x(np.ones(self.scaled.variables))
+
     def has_continuum(self) -> bool:
         """Whether a step along a flat direction of some minimiser leads to another one."""
         for minimum in [m for m in self.minimizers if m.flat_directions.size][:4]:
             for step in (0.05, -0.05):
                 other = self.landscape.polish(minimum.point + step * minimum.flat_directions[:, 0])
-                is_tied = other is not None and other.value <= self.value + TIE
-                if other and is_tied and not _is_near(other.point, minimum.point[None], 0.04):
+                is_tied = (
+                    other is not None and other.value <= minimum.value + minimum.noise + other.noise
+                )
+                if other and is_tied and not self._is_near(other.point, minimum.point[None], 0.04):
                     return True
         return False
 
@@ -101,55 +121,59 @@ class LocalSearch:
         """As many distinct starts as can be searched one by one."""
         chosen = starts[:0]
         for start in starts[np.argsort(self.landscape.merits(starts.T))]:
-            if len(chosen) < SINGLE_STARTS and not _is_near(start, chosen, 1e-3):
+            if len(chosen) < SINGLE_STARTS and not self._is_near(start, chosen, 1e-3):
                 chosen = np.vstack([chosen, start])
         return chosen
 
     def _polish_the_best(self, points: Floats) -> None:
         values = self.landscape.objective.values(points.T)
         is_infeasible = self.landscape.violations(points.T).max(axis=0, initial=0) > 1e-6
-        tried = points[:0]
+        tried, fruitless = points[:0], 0
         for index in np.lexsort((values, is_infeasible)):
-            point = points[index]
-            margin = CONTENDER * max(1.0, abs(values[index]))
-            if values[index] > self.value + margin or _is_near(point, tried, 1e-3):
+            point, value = points[index], values[index]
+            if value > self.value + CONTENDER * max(1.0, abs(value)) or self._is_near(
+                point, tried, 1e-3
+            ):
                 continue
-            if values[index] >= self.value - TIE and self._leads_to_known(point):
+            if value >= self.value - self.noise and self._leads_to_known(point):
                 continue
-            if len(tried) >= MOST_POLISHED or (self.minimizers and self._monitor.time_left <= 0):
+            if self.minimizers and (fruitless == MOST_FRUITLESS or self._monitor.time_left <= 0):
                 return
-            tried = np.vstack([tried, point])
-            minimum = self.landscape.polish(point)
-            if minimum is not None and np.isfinite(minimum.value):
-                self._keep(minimum)
+            tried, minimum = np.vstack([tried, point]), self.landscape.polish(point)
+            if minimum is not None and np.isfinite(minimum.value) and self._keep(minimum):
+                fruitless = 0
+            elif self.minimizers:
+                fruitless += 1
 
     def _leads_to_known(self, point: Floats) -> bool:
         """First-order steps end close to a minimum, but only in the valley of a flat one."""
         return any(
-            _is_near(point, images, VALLEY if minimum.flat_directions.size else 1e-3)
+            self._is_near(point, images, VALLEY if minimum.flat_directions.size else 1e-3)
             for minimum, images in self._orbits
         )
 
-    def _keep(self, found: LocalMinimum) -> None:
+    def _keep(self, found: LocalMinimum) -> bool:
         """Add a minimum and its mirror images, unless they are known or there are better ones."""
-        tie = TIE * max(1.0, abs(found.value))
-        if found.value > self.value + tie:
-            return
-        self._orbits = [orbit for orbit in self._orbits if orbit[0].value <= found.value + tie]
+        if found.value - found.noise > self.value + self.noise:
+            return False
+        ceiling = found.value + found.noise
+        self._orbits = [(m, images) for m, images in self._orbits if m.value - m.noise <= ceiling]
         self._gather()
         reach = ROUGHLY if found.flat_directions.size else 1e-8
-        if len(self._orbits) < MOST_MINIMIZERS and not _is_near(found.point, self.points, reach):
-            signs = self.scaled.symmetry.images(found.point, reach, MOST_MINIMIZERS)
-            self._orbits.append((found, signs * found.point))
-            self._orbits.sort(key=lambda orbit: orbit[0].value)
-            self._gather()
+        if len(self._orbits) == MOST_MINIMIZERS or self._is_near(found.point, self.points, reach):
+            return False
+        negligible = reach * self.landscape.length(found.point)
+        signs = self.scaled.symmetry.images(found.point, negligible, MOST_MINIMIZERS)
+        self._orbits.append((found, signs * found.point))
+        self._orbits.sort(key=lambda orbit: orbit[0].value)
+        self._gather()
+        return True
 
     def _gather(self) -> None:
         self.minimizers = [minimum for minimum, _ in self._orbits]
         images = [self.points[:0], *(images for _, images in self._orbits)]
         self.points = np.vstack(images)[:MOST_MINIMIZERS]
 
-
-def _is_near(point: Floats, others: Floats, reach: float) -> bool:
-    distances = np.abs(others - point).max(axis=1, initial=0)
-    return bool(np.any(distances <= reach * np.abs(point).max(initial=1.0)))
+    def _is_near(self, point: Floats, others: Floats, reach: float) -> bool:
+        distances = np.abs(others - point).max(axis=1, initial=0)
+        return bool(np.any(distances <= reach * self.landscape.length(point)))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -20,7 +22,7 @@ from sosbundle.pipeline.on_face import solve_on_faces
 from sosbundle.pipeline.report import Course, report
 from sosbundle.polynomials.identity import Identity, RationalProof
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation.relaxation import Relaxation
+from sosbundle.relaxation.relaxation import Relaxation, is_inactive
 from sosbundle.relaxation.scaled import ScaledProblem, checked_order, lowest_order
 from sosbundle.relaxation.size import size_of
 from sosbundle.results.certificate import certify
@@ -34,9 +36,11 @@ from sosbundle.sdp.spectrum import Eigensolver
 
 MOST_CLIMBS = 3
 CHEAP_ENTRIES = 50_000  # packed Gram entries: one block of side 315
+LONGEST_PRUNED_BASIS = 30_000
+MOST_EXPLORATIONS = 3  # while no feasible point is known
 HANDOVER_SECONDS = 30.0  # Clarabel's estimated time, up to which it may take over
 STEPS_BEFORE_HANDOVER = 25  # and as many more as fit in Clarabel's estimated time
-SECONDS_PER_STEP = 0.1
+SECONDS_PER_STEP = 0.3
 
 
 def scale_problem(problem: Problem, monitor: Monitor) -> ScaledProblem:
@@ -47,21 +51,26 @@ def scale_problem(problem: Problem, monitor: Monitor) -> ScaledProblem:
 def solve_problem(problem: Problem, order: int | None, controls: Controls) -> Result:
     first = lowest_order(problem) if order is None else checked_order(problem, order)
     with controls.monitor() as monitor:
-        scaled = scale_problem(problem, monitor)
-        size = size_of(scaled, first, split=not controls.options.published)
-        size.require()
-        with blas_threads(size.side):
-            plan = Plan(scaled, first, controls, monitor)
-            with monitor.stoppable():
-                plan.follow(may_climb=order is None)
-            with monitor.stoppable():
-                plan.wind_up()
-            return report(plan.bounds, plan.course, monitor)
+        plan = None
+        with monitor.stoppable():
+            plan = Plan(problem, first, controls, monitor)
+        # Even an interrupted call returns a result; with the monitor stopped this is quick.
+        plan = plan or Plan(problem, first, controls, monitor)
+        with monitor.stoppable():
+            plan.follow(may_climb=order is None)
+        with monitor.stoppable():
+            plan.wind_up()
+        return report(plan.bounds, plan.course, monitor)
 
 
 class Plan:
-    def __init__(self, scaled: ScaledProblem, order: int, controls: Controls, monitor: Monitor):
-        self.scaled, self.controls, self.monitor = scaled, controls, monitor
+    def __init__(self, problem: Problem, order: int, controls: Controls, monitor: Monitor) -> None:
+        self.controls, self.monitor = controls, monitor
+        self.scaled = scaled = scale_problem(problem, monitor)
+        self.size = size_of(scaled, order, split=not controls.options.published)
+        # Without a box the bases are pruned first, and what is left may be far smaller.
+        if scaled.is_bounded or self.size.side > LONGEST_PRUNED_BASIS:
+            self.size.require()
         self.rng = controls.generator()
         with monitor.phase("local search"):
             self.search = LocalSearch(scaled, self.rng, monitor)
@@ -70,25 +79,30 @@ class Plan:
         self._attempt: Attempt | None = None
 
     def follow(self, *, may_climb: bool) -> None:
-        self.search.explore()
+        with blas_threads(self.size.side):
+            for _ in range(MOST_EXPLORATIONS):
+                if not self.search.minimizers:
+                    self.search.explore()
         if self.scaled.objective.degree == 0:
             self._prove_constant()
         self._look_for_escape()
         last = self.course.order + (MOST_CLIMBS if may_climb else 0)
         while not self._is_settled():
-            self._solve_order()
-            following = self.course.order + 1
-            if self._is_settled() or following > last:
+            with blas_threads(self.size.side):
+                self._solve_order()
+            if self._is_settled() or self.size.order == last or not self._may_gain_by_climbing():
                 return
-            if size_of(self.scaled, following).entries > CHEAP_ENTRIES:
+            if (following := size_of(self.scaled, self.size.order + 1)).entries > CHEAP_ENTRIES:
                 return
             self.monitor.check()
-            self.course.order, self.course.has_converged = following, False
+            self.size = following
+            self.course.order, self.course.has_converged = following.order, False
 
     def wind_up(self) -> None:
         """Prove whatever the run had reached when it ended."""
         if self._attempt is not None:
-            self._attempt.settle()
+            with blas_threads(self.size.side):
+                self._attempt.settle()
         if self.bounds.certificate is None and self.scaled.is_bounded:
             # With no squares at all, the coefficients' sizes are still a bound.
             proof = GramProof(self.scaled.domain, 0.0, 0.0, (), ())
@@ -97,9 +111,15 @@ class Plan:
     def _is_settled(self) -> bool:
         return self.bounds.is_closed or self.bounds.lower == math.inf or bool(self.course.escape)
 
+    def _may_gain_by_climbing(self) -> bool:
+        best = self.bounds.incumbent
+        if best and abs(best.value - self.bounds.lower) <= self.bounds.allowance(best.value):
+            return False  # it is the point that lacks a proof
+        return self.scaled.is_bounded or self.course.has_converged
+
     def _solve_order(self) -> None:
         self.monitor.check_time()
-        self.bounds.side = size_of(self.scaled, self.course.order).side
+        self.bounds.side = self.size.side
         if self.bounds.upper == math.inf:
             self._try_infeasible()
             if self._is_settled():
@@ -107,8 +127,8 @@ class Plan:
         if self.scaled.is_bounded:
             outcome = self._solve_with_trace_bound()
         else:
-            if (outcome := self._solve_without_box()) is Outcome.MOVED:
-                outcome = self._solve_without_box()
+            if (outcome := self._solve_without_box(self.scaled.localizers)) is Outcome.MOVED:
+                outcome = self._solve_without_box(self.scaled.localizers)
             self._look_for_escape()
         self.course.has_converged = outcome is Outcome.SOLVED
 
@@ -151,16 +171,24 @@ class Plan:
                 return Outcome.CLOSED
         if outcome is Outcome.STUCK and may_hand_over:
             # What is left is bad scaling, which a frame around the best point may cure.
-            return self._solve_without_box()
+            return self._solve_up_close()
         return outcome
 
-    def _solve_without_box(self) -> Outcome:
+    def _solve_up_close(self) -> Outcome:
+        """Inactive constraints may be very far away, so first try to do without them."""
+        points, inequalities = self.search.points, self.scaled.inequalities
+        active = [fact for fact, g in inequalities.items() if not is_inactive(g, points).all()]
+        if len(active) < len(inequalities) and self._solve_without_box(active) is Outcome.CLOSED:
+            return Outcome.CLOSED
+        return self._solve_without_box(self.scaled.localizers)
+
+    def _solve_without_box(self, localizers: Sequence[int]) -> Outcome:
         scaled, bounds, best = self.scaled, self.bounds, self.bounds.incumbent
         near, value = (None, None) if best is None else (best.x, best.value)
         with self.monitor.phase("proof without a box"):
             found = prove_without_box(
-                scaled.problem, self.course.order, scaled.domain, scaled.localizers,
-                near, value, self.controls, self.monitor,
+                scaled.problem, self.course.order, scaled.domain, localizers,
+                near, value, replace(self.controls, tol=bounds.attainable_tol), self.monitor,
             )  # fmt: skip
         bounds.offer(found.certificate, found.solver)
         self.course.solver, self.course.obstacle = found.solver, found.reason or ""

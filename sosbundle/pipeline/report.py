@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from sosbundle.pipeline.bounds import Bounds
 from sosbundle.pipeline.local_search import MOST_MINIMIZERS
 from sosbundle.relaxation.size import size_of
@@ -37,15 +35,12 @@ def report(bounds: Bounds, course: Course, monitor: Monitor) -> Result:
     problem, incumbent = bounds.scaled.problem, bounds.incumbent
     status = _status(bounds, course)
     figures = bounds.in_user_sense(bounds.lower)
-    optimizers = bounds.scaled.domain.frame.to_x(bounds.search.points)
+    optimizers = bounds.optimizers()
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
         is_up = (status == Status.INFEASIBLE) == (problem.sense == "min")
         optimum = math.inf if is_up else -math.inf
         figures = {"lower_bound": optimum, "upper_bound": optimum, "gap": math.inf}
         incumbent, optimizers = None, optimizers[:0]
-    elif incumbent is not None:
-        nearest = np.abs(optimizers - incumbent.x).max(axis=1, initial=0).argmin()
-        optimizers = np.vstack([incumbent.x, np.delete(optimizers, nearest, axis=0)])
     is_settled = status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
     unforced = StopReason.CONVERGED if course.has_converged else StopReason.STALLED
     stop_reason = monitor.stopped or unforced
@@ -96,6 +91,8 @@ def _message(bounds: Bounds, course: Course, status: Status, stop_reason: StopRe
         return f"{event} {known}; {remedy}."
     size = size_of(bounds.scaled, course.order + 1)
     higher = f"order={size.order} (Gram side {size.side:,}, about {format_bytes(size.memory)})"
+    if status == Status.BOUND and not bounds.scaled.is_bounded:
+        higher = f"a box or a ball for the variables, or {higher}"
     if status == Status.UNKNOWN:
         return (
             f"Order {course.order} proves no bound ({course.obstacle.rstrip('.')}); adding a box or "

@@ -17,6 +17,7 @@ from sosbundle.errors import InputError
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.calculus import MonomialTable
 from sosbundle.polynomials.exact import to_float, to_sympy_number
+from sosbundle.polynomials.frame import Enclosure
 from sosbundle.relaxation.assembler import GramTerm, assemble
 from sosbundle.relaxation.bases import Weighting, putinar_terms, reduced_basis
 from sosbundle.relaxation.scaled import ScaledProblem
@@ -140,7 +141,7 @@ class Relaxation:
         spans = []
         for terms in self._terms_by_fact:
             whole = _joined(terms)
-            inactive = mono.evaluate(whole.g.monomials, points) @ whole.g.coefficients > INACTIVE
+            inactive = is_inactive(whole.g, points)
             columns, table = [whole.vector(points[inactive]).T], None
             for index in np.flatnonzero(inactive):
                 if flat_directions[index].size:
@@ -182,6 +183,11 @@ class Relaxation:
             f"<Relaxation of order {self.order}: Gram side {len(self.main.basis)}, "
             f"{len(self.terms)} block(s), {len(self.program.b)} equations>"
         )
+
+
+def is_inactive(g: Enclosure, points: Floats) -> Booleans:
+    """At which rows of u an inequality holds with room to spare."""
+    return mono.evaluate(g.monomials, points) @ g.coefficients > INACTIVE
 
 
 def _joined(terms: list[GramTerm]) -> GramTerm:

@@ -61,9 +61,9 @@ class SignSymmetry:
 
     def images(self, point: Floats, negligible: float, most: int) -> Floats:
         """The signs that take a point to each of its distinct images, or to `most` of them."""
-        unchanged = np.zeros(len(point), dtype=bool)
-        masks = {unchanged.tobytes(): unchanged}
-        for flip in self.flips & (np.abs(point) > negligible):
-            if flip.tobytes() not in masks and len(masks) < most:
-                masks |= {(mask ^ flip).tobytes(): mask ^ flip for mask in masks.values()}
+        moves, unchanged = np.abs(point) > negligible, np.zeros(len(point), dtype=bool)
+        masks = {unchanged.tobytes(): unchanged}  # by their effect on the point
+        for flip in self.flips:
+            if (flip & moves).tobytes() not in masks and len(masks) < most:
+                masks |= {((m ^ flip) & moves).tobytes(): m ^ flip for m in masks.values()}
         return np.where(list(masks.values())[:most], -1.0, 1.0)
