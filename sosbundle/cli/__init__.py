@@ -18,14 +18,14 @@ def main(argv: Sequence[str] | None = None) -> int:
                 sys.stdout.flush()
         except KeyboardInterrupt:
             complain("interrupted")
-            return Exit.INTERRUPTED
+            status = Exit.INTERRUPTED
         except BrokenPipeError:
             silence_output()
-            return Exit.CLOSED_PIPE
+            status = Exit.CLOSED_PIPE
         except OSError as error:
             silence_output()
             complain(f"error: {error.strerror or error}")
-            return Exit.NO_ANSWER
+            status = Exit.NO_ANSWER
     return int(status)
 
 

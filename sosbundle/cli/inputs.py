@@ -12,9 +12,10 @@ import sosbundle as sb
 from sosbundle.cli.terminal import STANDARD_INPUT, read_input
 from sosbundle.errors import InputError
 from sosbundle.formats.decoding import decode
+from sosbundle.formats.mat_file import is_mat_file
 from sosbundle.formats.sdp_files import SDP_SUFFIXES
 from sosbundle.formats.sdpa import parse_sdpa
-from sosbundle.formats.sedumi import is_mat_file, parse_sedumi
+from sosbundle.formats.sedumi import parse_sedumi
 from sosbundle.runtime.files import read_bytes
 
 if TYPE_CHECKING:

@@ -55,7 +55,8 @@ def attempt(action: Callable[[], int], source: str = "") -> int:
         raise
     except Exception as error:
         status, cause = Exit.NO_ANSWER, f"sosbundle failed: {type(error).__name__}: {error}"
-    complain(f"error: {cause}" if source in cause else f"error: {source}: {cause}")
+    is_named = not source or re.search(rf"(^|\s){re.escape(source)}[\s,:]", cause)
+    complain(f"error: {cause}" if is_named else f"error: {source}: {cause}")
     return status
 
 

@@ -11,7 +11,7 @@ import pickle
 import queue
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent import futures
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
@@ -22,9 +22,11 @@ from sosbundle.polynomials.variables import is_collection
 from sosbundle.results.result import Result
 from sosbundle.runtime.numerals import counted
 from sosbundle.runtime.progress import BATCH_LAYOUT, Bar
+from sosbundle.runtime.threads import blas_threads
 from sosbundle.sdp.controls import Controls
 
 GRACE_SECONDS = 2.0  # after Ctrl-C, for the running problems to hand in what they have
+NO_START = "the workers cannot start; a script needs `if __name__ == '__main__':` around its work"
 
 Lost = dict[int, BaseException]  # the problems whose worker died, in order
 
@@ -45,7 +47,10 @@ def solve_batch(
             if pool is None:
                 batch.run_here()
             else:
-                batch.run_on(pool)
+                # Threads share this process's BLAS. Left to themselves, they would restore one
+                # another's limits, and the last could leave its own in place for good.
+                with blas_threads(side=1):
+                    batch.run_on(pool)
     results = [
         batch.results.get(number) or job.failure(KeyboardInterrupt())
         for number, job in enumerate(jobs)
@@ -89,8 +94,8 @@ class Batch:
             # Work starts in order, so the culprit is among the first few; and on a single worker it
             # is the first to fail.
             with _pool_like(broken, 1) as single:
-                if single.submit(int).exception() is not None:  # workers cannot even start
-                    self._give_up(lost)
+                if single.submit(int).exception() is not None:
+                    self._give_up(dict.fromkeys(lost, RuntimeError(NO_START)))
                     return
                 if again := self._run(single, list(lost)[:workers]):
                     self._give_up(dict([min(again.items())]))
@@ -106,7 +111,7 @@ class Batch:
             for future in _as_done(pending):
                 self._collect(future, pending[future], lost)
         except KeyboardInterrupt:
-            self._wind_down(pending)
+            self._wind_down(pending, isinstance(executor, ThreadPoolExecutor))
             raise
         return dict(sorted(lost.items()))
 
@@ -119,11 +124,12 @@ class Batch:
         else:
             self._give_up({number: error})
 
-    def _wind_down(self, pending: dict[Future[Result], int]) -> None:
+    def _wind_down(self, pending: dict[Future[Result], int], are_threads: bool) -> None:
+        """Threads stop at their next iteration. Other workers may not have heard the signal."""
         for job in self.jobs:
             job.is_called_off = True
         running = [future for future in pending if not future.cancel()]
-        for future in futures.wait(running, GRACE_SECONDS).done:
+        for future in futures.wait(running, None if are_threads else GRACE_SECONDS).done:
             if pending[future] not in self.results:
                 self._collect(future, pending[future], {})
 

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import dataclasses
 import math
-import threading
 import traceback
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
@@ -42,7 +40,7 @@ class Job:
 
     def solve_on_one_thread(self) -> Result:
         """Workers share the cores, so BLAS threads of their own would only compete."""
-        with _ONE_BLAS_THREAD:
+        with blas_threads(side=1):
             return self.solve()
 
     def has_met_ctrl_c(self, result: Result) -> bool:
@@ -105,27 +103,4 @@ def _cause(error: BaseException) -> str:
         return "The worker died on this problem, perhaps for lack of memory; solve it on its own."
     if isinstance(error, InputError):
         return f"The problem was refused: {str(error).rstrip('.')}."
-    return f"The solve failed with {type(error).__name__}: {str(error).rstrip('.')}."
-
-
-class _SharedLimit:
-    """The limit is the whole process's, so the first thread in sets it and the last one out lifts
-    it. A thread that restored what it had found could leave another's limit in place for good."""
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limit = threading.Lock(), 0, contextlib.ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._users == 0:
-                self._limit.enter_context(blas_threads(side=1))
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._limit.close()
-
-
-_ONE_BLAS_THREAD = _SharedLimit()
+    return f"The solve failed with {type(error).__name__}: {error}".rstrip(".: ") + "."

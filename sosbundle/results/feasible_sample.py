@@ -9,9 +9,10 @@ from sosbundle.polynomials.problem import Problem
 from sosbundle.relaxation.implied_bounds import find_domain
 
 SAMPLES = 20_000
-NEWTON_STEPS = 25
+NEWTON_STEPS = 40
 DIFFERENCE = 1e-7  # for derivatives. It and the next are shares of the window
-NEAR = 1e-5
+NEAR = 1e-9  # to the feasible set
+RESOLUTION = 1e-3  # points closer than this are drawn as one
 MARGIN = 0.06
 
 
@@ -31,7 +32,7 @@ def window_around(points: Floats) -> tuple[Floats, Floats]:
     low, high = points.min(axis=0), points.max(axis=0)
     sides = high - low
     fallback = sides.max() or np.abs(points).max() or 1.0
-    margin = MARGIN * np.where(sides > NEAR * sides.max(), sides, fallback)
+    margin = MARGIN * np.where(sides > 1e-6 * sides.max(), sides, fallback)
     return low - margin, high + margin
 
 
@@ -49,17 +50,19 @@ def _first_window(problem: Problem, known: Floats) -> tuple[Floats, Floats]:
 def _sample(problem: Problem, low: Floats, high: Floats) -> Floats:
     """Random points of the window, each moved to the nearest feasible one. u is in [0, 1]."""
 
-    def violations(u: Floats) -> Floats:
+    def constraints(u: Floats) -> Floats:
+        """A column of zeros, in case there are none; the equalities; the inequalities."""
         x = low + u * (high - low)
-        columns = [h(x) for h in problem.equalities]
-        columns += [np.minimum(g(x), 0) for g in problem.inequalities]
+        columns = [body(x) for body in (*problem.equalities, *problem.inequalities)]
         return np.stack([np.zeros(len(x)), *columns], axis=1)
 
     moving = np.random.default_rng(0).random((SAMPLES, len(low)))
     arrived, identity = [], np.eye(len(low))
     for _ in range(NEWTON_STEPS):
-        values = violations(moving)
-        slopes = np.stack([violations(moving + DIFFERENCE * e) - values for e in identity], axis=2)
+        values = constraints(moving)
+        slopes = np.stack([constraints(moving + DIFFERENCE * e) - values for e in identity], axis=2)
+        is_met = (values > 0) & (np.arange(values.shape[1]) > len(problem.equalities))
+        values[is_met], slopes[is_met] = 0, 0
         lengths = np.linalg.norm(slopes, axis=2) + np.finfo(float).tiny
         distances, normals = values * DIFFERENCE / lengths, slopes / lengths[..., None]
         distance = np.abs(distances).max(axis=1)
@@ -71,5 +74,5 @@ def _sample(problem: Problem, low: Floats, high: Floats) -> Floats:
         moving = moving - np.linalg.solve(damped, transposed @ distances[..., None])[..., 0]
     u = np.vstack(arrived)
     u = u[((u >= 0) & (u <= 1)).all(axis=1)]
-    _, distinct = np.unique(np.rint(u / (100 * NEAR)), axis=0, return_index=True)
+    _, distinct = np.unique(np.rint(u / RESOLUTION), axis=0, return_index=True)
     return low + u[distinct] * (high - low)

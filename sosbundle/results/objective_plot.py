@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from sosbundle.arrays import Floats
 from sosbundle.errors import InputError
@@ -21,8 +22,10 @@ from sosbundle.runtime.plots import new_figure
 
 GRID = 400
 LEVELS = 24
+NOISE = 1e-7  # the relative error of the values at sampled points
+CROWDED = 0.2  # half of the points take no more than this share of the range of values
 FEW_POINTS = 300  # distinct ones, which are then drawn large
-VIEWS = {"from the front": (25, -60), "from behind": (-25, 120)}  # elevation and azimuth
+VIEWS = {"from the front": (25, 30), "from behind": (-25, -150)}  # elevation and azimuth
 STAR: dict[str, Any] = {"marker": "*", "s": 170, "edgecolors": "white", "zorder": 5}
 
 
@@ -110,12 +113,18 @@ def _cloud(axes: Axes, points: Floats, values: Floats, norm: BoundaryNorm, **sty
 
 
 def _dot_size(points: Floats) -> float:
-    return 200 if len(points) <= FEW_POINTS else 22
+    return 200 if len(points) <= FEW_POINTS else 45 if points.shape[1] == 3 else 22
 
 
 def _colour_scale(values: Floats) -> BoundaryNorm:
-    """Each colour gets an equal share of the points, since polynomials soar at the edges."""
-    levels = np.unique(np.quantile(values, np.linspace(0, 1, LEVELS + 1)))
-    if np.ptp(levels) <= 1e-9 * np.abs(levels).max():  # constant on the feasible set
-        levels = levels[0] + np.array([-0.5, 0.5]) * (abs(levels[0]) or 1)
+    """Even steps; but if the objective soars at the edges, an equal share of points for each."""
+    lowest, lower_quartile, upper_quartile, highest = np.quantile(values, [0, 0.25, 0.75, 1])
+    spread = highest - lowest
+    if spread <= NOISE * abs(highest):
+        levels = lowest + np.array([-0.5, 0.5]) * (abs(lowest) or 1)
+    elif NOISE * spread < upper_quartile - lower_quartile < CROWDED * spread:
+        levels = np.unique(np.quantile(values, np.linspace(0, 1, LEVELS + 1)))
+    else:
+        noise = NOISE * spread
+        levels = np.array(MaxNLocator(LEVELS).tick_values(lowest + noise, highest - noise))
     return BoundaryNorm(levels, ncolors=256, clip=True)
