@@ -23,7 +23,7 @@ class Bounds:
     def __init__(self, search: LocalSearch, tol: float, monitor: Monitor) -> None:
         self.search, self.scaled, self.tol, self._monitor = search, search.scaled, tol, monitor
         problem = self.scaled.problem
-        self._sign = 1 if problem.sense == "min" else -1
+        self.sign = 1 if problem.sense == "min" else -1
         self._floor = min(1.0, float(np.abs(problem.objective.coefficients).max(initial=0)))
         self._incumbent: Incumbent | None = None
         self._established: dict[LocalMinimum, Incumbent] = {}
@@ -74,21 +74,27 @@ class Bounds:
         return self._established[minimum]
 
     def _is_blurred(self, point: Incumbent) -> bool:
-        """Whether the frame is too wide for local search to rank values as finely as they matter."""
+        """Whether the frame is too wide for local search to rank values finely enough."""
         fineness = max(1e-7 * (abs(point.value) + self._floor), 1e-9 * self._magnitude)
         return self.scaled.unscale(self.search.noise) > fineness
 
     @property
     def lower(self) -> float:
-        return -math.inf if self.certificate is None else self._sign * self.certificate.bound
+        return -math.inf if self.certificate is None else self.sign * self.certificate.bound
 
     @property
     def upper(self) -> float:
         return math.inf if self.incumbent is None else self.incumbent.ceiling
 
     def offer(self, certificate: Certificate | None, solver: str) -> None:
-        if certificate is not None and self._sign * certificate.bound >= self.lower:
+        if certificate is not None and self.sign * certificate.bound >= self.lower:
             self.certificate, self.solver = certificate, solver
+
+    def accept_moments(self, moments: Moments, tolerance: float) -> None:
+        """Take moments that are known to include every minimiser's, up to a rank tolerance."""
+        search, self.moments = self.search, moments
+        is_isolated = not any(minimum.flat_directions.size for minimum in search.minimizers)
+        self.has_all_minimizers = is_isolated and moments.is_flat(len(search.points), tolerance)
 
     def gap(self, lower: float) -> float:
         if self.incumbent is None or not math.isfinite(width := self.upper - lower):
@@ -119,7 +125,7 @@ class Bounds:
 
     def in_user_sense(self, lower: float) -> dict[str, float]:
         """The bounds on the user's optimum and their gap, given a lower bound on the minimand."""
-        low, high = (lower, self.upper) if self._sign == 1 else (0.0 - self.upper, 0.0 - lower)
+        low, high = (lower, self.upper) if self.sign == 1 else (0.0 - self.upper, 0.0 - lower)
         return {"lower_bound": low, "upper_bound": high, "gap": self.gap(lower)}
 
     def _magnitude_near(self, point: Incumbent) -> float:

@@ -19,7 +19,7 @@ SETTLED = 1e-4  # a start is done when a full step moves it less than this
 
 @dataclass(frozen=True, eq=False)
 class RoundSet:
-    """A product of unit spheres, unit balls (intervals among them) and lines: easy to project on."""
+    """A product of unit spheres, unit balls (intervals among them) and lines."""
 
     members: Floats  # groups × variables, 1 where a variable is in a group
     is_sphere: Booleans  # for each group
@@ -93,7 +93,7 @@ def _squares(columns: Floats) -> Floats:
 
 
 def sequential_quadratic(landscape: Landscape, start: Floats, box: Booleans) -> Floats:
-    """SLSQP from one start, for any constraints. `box` marks the variables known to be in [−1, 1]."""
+    """SLSQP from one start, for any constraints. `box` marks the variables known to be in ±1."""
     from scipy.optimize import minimize
 
     movable, system = landscape.movable, landscape.constraints

@@ -11,7 +11,7 @@ import numpy as np
 from sosbundle.arrays import Floats
 from sosbundle.pipeline.landscape import Landscape
 from sosbundle.polynomials.exact import approximate, float_above, sign, to_float
-from sosbundle.polynomials.frame import Frame
+from sosbundle.polynomials.frame import Enclosure, Frame
 from sosbundle.results.attained import simple_point, value_at, value_near
 
 FEW_TERMS = 5000  # up to here exact arithmetic on the objective is cheap
@@ -42,7 +42,7 @@ def establish(landscape: Landscape, u: Floats, floor: float, tol: float) -> Incu
 
 
 def frame_about(landscape: Landscape, x: Floats) -> Frame:
-    """The landscape's frame, moved to x and no wider than the user's unit. Signs stay as they are."""
+    """The frame moved to x, and no wider than the user's unit. Signs stay as they are."""
     center, scale = list(landscape.frame.center), list(landscape.frame.scale)
     for index in np.flatnonzero(landscape.movable):
         center[index], scale[index] = (
@@ -80,7 +80,8 @@ def _at_simple_point(
 def _by_fixed_point(landscape: Landscape, u: Floats) -> Fraction | None:
     """Constraints on the signs alone are checked exactly, and the others by `value_near`."""
     problem = landscape.problem
-    equalities, inequalities = [], []
+    equalities: list[Enclosure] = []
+    inequalities: list[Enclosure] = []
     point = simple_point(landscape.frame, u, 0.0)[0] if not landscape.can_move.all() else []
     for index, constraint in enumerate((*problem.equalities, *problem.inequalities)):
         is_equality = landscape.is_equality[index]

@@ -12,6 +12,7 @@ from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.calculus import Objective, System
 from sosbundle.polynomials.exact import to_float
 from sosbundle.polynomials.frame import Enclosure, Frame
+from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 
 FEASIBILITY = 1e-9  # the violation allowed, as a share of the constraint's terms in the frame
@@ -44,7 +45,8 @@ class Landscape:
         # In a very wide frame, what matters may happen within one of the user's units.
         self.unit = 1 / max([1.0, *(abs(to_float(scale)) for scale in frame.scale)])
         self.constraint_terms = [
-            frame.enclose(c) for c in (*problem.equalities, *problem.inequalities)
+            frame.enclose(c)
+            for c in (*map(_without_powers, problem.equalities), *problem.inequalities)
         ]
         self.objective = Objective(objective, self.variables)
         self.constraints = System(self.constraint_terms, self.variables)
@@ -163,7 +165,7 @@ class Landscape:
         directions[self.movable] = tangents @ axes
         slopes = gradient @ directions[self.movable]
         degree = max(0, self.objective_terms.degree - 2)
-        # Taking sizes turns saddles into slopes; the damping keeps a flat valley from amplifying noise.
+        # Taking sizes turns saddles into slopes; damping keeps a valley from amplifying noise.
         scale = max(
             float(np.abs(hessian).max(initial=0)), 1e-2 * min(1.0, self.length(point)) ** degree
         )
@@ -172,6 +174,13 @@ class Landscape:
         lengths /= max(1.0, np.abs(lengths).max(initial=0) / (1 + np.abs(point).max(initial=0)))
         flat = directions[:, np.abs(curvatures) <= FLAT * scale]
         return _NewtonModel(value, size, directions @ lengths, -slopes @ lengths, active, flat)
+
+
+def _without_powers(h: Polynomial) -> Polynomial:
+    """x for x² = 0, which has the same solutions and a gradient there."""
+    if len(h.monomials) == 1 and len(set(h.monomials[0])) == 1:
+        return Polynomial.variable(h.variables, int(h.monomials[0, 0]))
+    return h
 
 
 @dataclass(frozen=True, eq=False)

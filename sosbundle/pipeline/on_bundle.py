@@ -34,10 +34,10 @@ def solve_by_bundle(
             etas = _residuals(state)
             attempt.record(state.step, alpha=state.alpha, width=state.width, **etas._asdict())
             error = _remaining_error(attempt, state, side)
-            if not options.published or max(etas) <= bounds.tol:
-                if attempt.closes() or error <= 1:
-                    outcome = Outcome.SOLVED
-                    break
+            may_end = not options.published or max(etas) <= bounds.tol
+            if may_end and (attempt.closes() or error <= 1):
+                outcome = Outcome.SOLVED
+                break
             if stall.update(error) or count >= most_steps:
                 break
             if count == next_search:

@@ -94,12 +94,11 @@ def _has_moved(attempt: Attempt, face: Face, value: float) -> bool:
 def _count_minimizers(attempt: Attempt, sweep: Sweep, has_interior: bool) -> None:
     """A Gram matrix inside the face vanishes on the known minimisers alone; one on its boundary may
     vanish on others too."""
-    search = attempt.bounds.search
-    if not has_interior:
+    if has_interior:
+        attempt.bounds.accept_moments(attempt.moments_of_minimizers(), tolerance=1e-6)
+    else:
         _search_below(attempt, sweep)
-    moments = attempt.bounds.moments = attempt.moments_of_minimizers()
-    is_isolated = not any(minimum.flat_directions.size for minimum in search.minimizers)
-    attempt.bounds.has_all_minimizers = has_interior and is_isolated and moments.is_flat()
+        attempt.bounds.moments = attempt.moments_of_minimizers()
 
 
 def _search_below(attempt: Attempt, sweep: Sweep) -> None:

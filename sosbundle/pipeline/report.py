@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
+from sosbundle.pipeline.attempt import Outcome
 from sosbundle.pipeline.bounds import Bounds
+from sosbundle.pipeline.landscape import FEASIBILITY
 from sosbundle.pipeline.local_search import MOST_MINIMIZERS
+from sosbundle.pipeline.routes import Route
 from sosbundle.relaxation.size import size_of
 from sosbundle.results.escape import Escape
 from sosbundle.results.result import Result
@@ -20,20 +22,10 @@ EARLY_STOPS = {
 }
 
 
-@dataclass
-class Course:
-    """How far the plan has got."""
-
-    order: int
-    solver: str
-    has_converged: bool = False  # the last relaxation was solved to its own value
-    obstacle: str = ""  # why a relaxation gave no proof
-    escape: Escape | None = None
-
-
-def report(bounds: Bounds, course: Course, monitor: Monitor) -> Result:
+def report(route: Route, escape: Escape | None, monitor: Monitor) -> Result:
+    bounds = route.bounds
     problem, incumbent = bounds.scaled.problem, bounds.incumbent
-    status = _status(bounds, course)
+    status = Status.UNBOUNDED if escape else _status(bounds)
     figures = bounds.in_user_sense(bounds.lower)
     optimizers = bounds.optimizers()
     if status in (Status.INFEASIBLE, Status.UNBOUNDED):
@@ -42,7 +34,7 @@ def report(bounds: Bounds, course: Course, monitor: Monitor) -> Result:
         figures = {"lower_bound": optimum, "upper_bound": optimum, "gap": math.inf}
         incumbent, optimizers = None, optimizers[:0]
     is_settled = status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
-    unforced = StopReason.CONVERGED if course.has_converged else StopReason.STALLED
+    unforced = StopReason.CONVERGED if route.outcome is Outcome.SOLVED else StopReason.STALLED
     stop_reason = monitor.stopped or unforced
     if is_settled and stop_reason != StopReason.INTERRUPTED:
         stop_reason = StopReason.CONVERGED
@@ -52,25 +44,23 @@ def report(bounds: Bounds, course: Course, monitor: Monitor) -> Result:
         upper_bound=figures["upper_bound"],
         gap=figures["gap"],
         x=None if incumbent is None else incumbent.x,
-        fun=incumbent and (incumbent.value if problem.sense == "min" else 0.0 - incumbent.value),
+        fun=None if incumbent is None else bounds.sign * incumbent.value + 0.0,
         optimizers=optimizers,
         optimizers_complete=status == Status.OPTIMAL and bounds.has_all_minimizers,
         status=status,
         stop_reason=stop_reason,
-        message=_message(bounds, course, status, stop_reason),
+        message=_message(route, escape, status, stop_reason),
         certificate=bounds.certificate,
-        escape=None if course.escape is None else course.escape.to_sympy(),
-        order=course.order,
-        solver=bounds.solver or course.solver,
+        escape=None if escape is None else escape.to_sympy(),
+        order=route.order,
+        solver=bounds.solver or route.solver,
         history=tuple(monitor.history),
         timings=monitor.timings | {"total": monitor.elapsed},
         _moments=bounds.moments,
     )
 
 
-def _status(bounds: Bounds, course: Course) -> Status:
-    if course.escape is not None:
-        return Status.UNBOUNDED
+def _status(bounds: Bounds) -> Status:
     if bounds.lower == math.inf:
         return Status.INFEASIBLE
     if bounds.is_closed:
@@ -78,36 +68,41 @@ def _status(bounds: Bounds, course: Course) -> Status:
     return Status.BOUND if bounds.lower > -math.inf else Status.UNKNOWN
 
 
-def _message(bounds: Bounds, course: Course, status: Status, stop_reason: StopReason) -> str:
+def _message(route: Route, escape: Escape | None, status: Status, stop_reason: StopReason) -> str:
     if status == Status.OPTIMAL:
-        return _on_the_optimum(bounds)
+        return _on_the_optimum(route.bounds)
     if status == Status.INFEASIBLE:
         return "No point satisfies the constraints, and the certificate proves it."
     if status == Status.UNBOUNDED:
-        return f"The objective improves without end along {course.escape}; add bounds on the variables."
+        return f"The objective improves without end along {escape}; bound the variables."
     if stop_reason in EARLY_STOPS:
         event, remedy = EARLY_STOPS[stop_reason]
         known = "with a valid bound" if status == Status.BOUND else "before any bound was proved"
         return f"{event} {known}; {remedy}."
-    size = size_of(bounds.scaled, course.order + 1)
-    higher = f"order={size.order} (Gram side {size.side:,}, about {format_bytes(size.memory)})"
-    if status == Status.BOUND and not bounds.scaled.is_bounded:
-        higher = f"a box or a ball for the variables, or {higher}"
     if status == Status.UNKNOWN:
         return (
-            f"Order {course.order} proves no bound ({course.obstacle.rstrip('.')}); adding a box or "
-            f"a ball for the variables would give a proof, or try {higher}."
+            f"Order {route.order} proves no bound ({route.obstacle.rstrip('.')}); adding a box "
+            "or a ball for the variables would give a proof."
         )
+    return _on_the_gap(route)
+
+
+def _on_the_gap(route: Route) -> str:
+    bounds = route.bounds
+    size = size_of(bounds.scaled, route.order + 1)
+    remedy = f"order={size.order} (Gram side {size.side:,}, about {format_bytes(size.memory)})"
+    if not bounds.scaled.is_bounded:
+        remedy = f"a box or a ball for the variables, or {remedy}"
     if bounds.incumbent is None:
-        return f"The bound is proved, but no feasible point was found and there may be none; try {higher}."
+        return f"No feasible point was found, and there may be none; try {remedy}."
     if bounds.upper == math.inf:
         return (
-            "The bound is proved, but the constraints are degenerate at x, which is feasible only "
-            "to within 1e-9; remove redundant constraints or loosen them slightly."
+            "The constraints are degenerate at x, so it is only known to be feasible to within "
+            f"{FEASIBILITY:g}; remove redundant constraints, or loosen them slightly."
         )
-    if stop_reason == StopReason.CONVERGED:
-        return f"The relaxation of order {course.order} is solved and leaves a gap; try {higher}."
-    return f"The solver stalled at order {course.order} with a valid bound; try a larger tol, or {higher}."
+    if route.outcome is Outcome.SOLVED:
+        return f"The relaxation of order {route.order} is solved and leaves a gap; try {remedy}."
+    return f"The solver stalled with a valid bound; try a larger tol, or {remedy}."
 
 
 def _on_the_optimum(bounds: Bounds) -> str:

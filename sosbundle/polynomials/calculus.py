@@ -59,7 +59,7 @@ class MonomialTable:
         cells = self._columns + size * np.arange(count)
         cofactors = self.values_and_cofactors(point)[1]
         sums = np.bincount(cells.ravel(), cofactors.ravel(), count * size)
-        return sums.reshape(count, size)[:, 1:]
+        return sums.reshape(count, size)[:, 1:].astype(float, copy=False)
 
     def hessian(self, point: Floats, weights: Floats) -> Floats:
         factors, size = self._factors(point), self.variables + 1

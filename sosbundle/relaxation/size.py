@@ -12,7 +12,7 @@ from sosbundle.relaxation.scaled import ScaledProblem
 from sosbundle.runtime.memory import require_memory
 from sosbundle.sdp.layout import triangle_size
 
-LONGEST_SPLIT_BASIS = 30_000  # a longer one is not listed just to see how symmetry splits it
+LONGEST_LISTED_BASIS = 30_000  # a longer one is not listed to see how it splits or can be pruned
 BYTES_PER_ENTRY = 190  # peak memory for each packed Gram entry, measured on dense quartics
 BYTES_PER_NONZERO = 60  # of the operator, in the blocks of the inequalities
 
@@ -45,7 +45,7 @@ def size_of(scaled: ScaledProblem, order: int, *, split: bool = True) -> Size:
 
     def entries_at(degree: int) -> int:
         length = basis_length(variables, degree, len(signs))
-        if not split or length > LONGEST_SPLIT_BASIS or not len(scaled.symmetry.flips):
+        if not split or length > LONGEST_LISTED_BASIS or not len(scaled.symmetry.flips):
             return triangle_size(length)
         classes = scaled.symmetry.split(reduced_basis(variables, degree, signs))
         return sum(triangle_size(len(members)) for members in classes)

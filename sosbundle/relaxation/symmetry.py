@@ -48,7 +48,7 @@ class SignSymmetry:
         return np.bitwise_xor.reduce(bits[rows.T], axis=0)
 
     def fixes(self, rows: Integers) -> Booleans:
-        return ~self._characters(rows).any(axis=1)
+        return np.count_nonzero(self._characters(rows), axis=1) == 0
 
     def split(self, basis: Integers) -> list[Integers]:
         """The positions in a basis of each class of monomials that behave alike."""

@@ -18,8 +18,6 @@ from sosbundle.arrays import Floats, Integers
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.frame import Frame
 
-RANK_TOLERANCE = 1e-6
-
 
 @dataclass(frozen=True, eq=False)
 class Moments:
@@ -57,10 +55,14 @@ class Moments:
         places = order[np.searchsorted(ranks[order], wanted).clip(max=len(ranks) - 1)]
         return places[:, (ranks[places] == wanted).all(axis=0)]
 
-    def is_flat(self) -> bool:
-        """Whether the rank is already reached below the top degree."""
-        lower = self.factor[mono.degrees(self.basis) < self.basis.shape[1]]
-        return _rank(lower) == _rank(self.factor)
+    def is_flat(self, rank: int, tolerance: float) -> bool:
+        """Whether M has this rank, and has it already below the top degree.
+
+        Singular values of the factor below `tolerance` times the largest count as zero.
+        """
+        if self.basis.size == 0 or (shifts := self._shifts()).size == 0:
+            return False
+        return _rank(self.factor[shifts[0]], tolerance) == _rank(self.factor, tolerance) == rank
 
     def suggestions(self, rng: np.random.Generator, samples: int = 16) -> Floats:
         """Rows of u from which to search: the atoms if there are any, and rounded samples."""
@@ -83,8 +85,8 @@ class Moments:
         variables = len(self.frame.center)
         center = self.frame.to_x(np.zeros(variables))
         scale = self.frame.to_x(np.ones(variables)) - center
-        factor = self.factor * mono.evaluate(self.basis, scale)[:, None]
-        for number in np.flatnonzero(center) + 1:
+        factor: Floats = self.factor * mono.evaluate(self.basis, scale)[:, None]
+        for number in (np.flatnonzero(center) + 1).tolist():
             factor = self._translated(factor, number, center[number - 1])
         degrees = mono.degrees(self.basis)
         order = np.lexsort((*self.basis.T, degrees))
@@ -104,9 +106,9 @@ class Moments:
         return translated
 
 
-def _rank(matrix: Floats) -> int:
+def _rank(matrix: Floats, tolerance: float) -> int:
     sizes = scipy.linalg.svdvals(matrix, check_finite=False)
-    return int(np.count_nonzero(sizes > RANK_TOLERANCE * sizes.max(initial=0)))
+    return int(np.count_nonzero(sizes > tolerance * sizes.max(initial=0)))
 
 
 def _atoms(shifted: Floats, rng: np.random.Generator) -> Floats:

@@ -1,7 +1,7 @@
 """The points of an affine set whose blocks annihilate given vectors: ``X V = 0``.
 
-If V holds the monomial vectors of the global minimisers and the relaxation is tight, this face holds
-the optimal Gram matrices, and within it they usually have an interior. Finding one is then a
+If V holds the monomial vectors of the global minimisers and the relaxation is tight, this face
+holds the optimal Gram matrices, and within it they usually have an interior. Finding one is then a
 feasibility problem, which ends. Points are kept with ``X V = lift·V`` instead, so that the known
 zero eigenvalues are out of an eigensolver's way.
 
@@ -13,6 +13,7 @@ factorising it once costs less than conjugate gradients at every step.
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -94,7 +95,7 @@ def _spreading_matrix(layout: Layout, kernels: Mapping[int, Floats]) -> Sparse:
     """Eᵀ: its column for row i and kernel vector v is the packed ``(eᵢvᵀ + veᵢᵀ)/2``."""
     lengths = [np.full(kernel.size, len(kernel)) for kernel in kernels.values()]
     starts = np.cumsum(np.concatenate([[0], *lengths]))
-    index = np.int32 if max(starts[-1], layout.size) < 2**31 else np.int64
+    index: Any = np.int32 if max(starts[-1], layout.size) < 2**31 else np.int64
     positions, values = np.empty(starts[-1], dtype=index), np.empty(starts[-1])
     end = 0
     for block, kernel in kernels.items():

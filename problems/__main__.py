@@ -1,0 +1,42 @@
+"""`python -m problems <table>`: run one of the benchmark tables."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from problems import batch, constrained, maxcut, quartic, random_sdp, scaling, sdplib
+from sosbundle import InputError, SolverUnavailableError
+
+TABLES = {
+    "quartic": quartic,
+    "random-sdp": random_sdp,
+    "maxcut": maxcut,
+    "sdplib": sdplib,
+    "constrained": constrained,
+    "scaling": scaling,
+    "batch": batch,
+}
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="python -m problems", description="Benchmark tables.")
+    tables = parser.add_subparsers(required=True, metavar="TABLE")
+    for name, module in TABLES.items():
+        summary = (module.__doc__ or "").splitlines()[0]
+        table = tables.add_parser(name, help=summary, description=summary)
+        module.add_arguments(table)
+        table.add_argument("--json", type=Path, metavar="FILE", help="also save the rows here")
+        table.set_defaults(run=module.run)
+    args = parser.parse_args(argv)
+    try:
+        args.run(args)
+    except (InputError, SolverUnavailableError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

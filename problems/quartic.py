@@ -1,0 +1,107 @@
+"""Quartics on the unit sphere: the table of Liao, Ding and Zheng (arXiv:2307.07651)."""
+
+from __future__ import annotations
+
+import argparse
+import statistics
+from typing import Any
+
+import numpy as np
+
+import sosbundle as sb
+from problems.measure import FAMILIES, isolated, on_sphere, peak_mebibytes, run_peer, timed, warm_up
+from problems.report import publish
+from sosbundle.pipeline.plan import scale_problem
+from sosbundle.polynomials import monomials as mono
+from sosbundle.results.gram_proof import GramProof
+from sosbundle.runtime.monitor import Monitor
+
+# The published cost (minus the minimum), and seconds on a twelve-core desktop.
+PUBLISHED = {
+    ("broyden", 30): (-25.074, 17.5),
+    ("rosenbrock", 30): (-32.135, 12.8),
+    ("random", 30): (2.023, 16.9),
+    ("broyden", 35): (-30.050, 41.4),
+    ("rosenbrock", 35): (-37.091, 42.7),
+    ("random", 35): (2.121, 44.5),
+    ("broyden", 40): (-35.034, 84.8),
+    ("rosenbrock", 40): (-42.050, 82.1),
+    ("random", 40): (2.681, 93.1),
+}
+PUBLISHED_R_CURRENT = {"broyden": 3, "rosenbrock": 5, "random": 7}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--variables", type=int, nargs="+", default=[30, 35, 40], metavar="D")
+    parser.add_argument("--peer", choices=["scs", "clarabel"], help="time it in the same run")
+    parser.add_argument("--paper", action="store_true", help="use the published settings")
+
+
+def run(args: argparse.Namespace) -> None:
+    rows = [
+        isolated(measure, family, d, args.paper, args.peer)
+        for d in args.variables
+        for family in PUBLISHED_R_CURRENT
+    ]
+    publish(rows, args.json)
+    print(f"\nTotal: {sum(row['seconds'] for row in rows):.1f} s")
+    if args.peer:
+        mean = statistics.geometric_mean(row["ratio"] for row in rows)
+        print(f"Geometric mean of the ratios to {args.peer}: {mean:.1f}")
+
+
+def measure(family: str, d: int, paper: bool, peer: str | None) -> dict[str, Any]:
+    controls: dict[str, Any] = {}
+    if paper:
+        controls = {
+            "tol": 1e-4,
+            "options": sb.BundleOptions.paper(0, PUBLISHED_R_CURRENT[family], 10),
+        }
+    warm_up()
+    p = FAMILIES[family](d, 0)
+    result, seconds = timed(lambda: sb.minimize_on_sphere(p, order=2, progress=False, **controls))
+    peak, last, side = peak_mebibytes(), result.history[-1], mono.count(d, 2)
+    residuals = (last.eta1, last.eta3, last.eta5) if paper else final_residuals(result)
+    cost, published_seconds = PUBLISHED.get((family, d), (None, None))
+    row = {
+        "instance": family,
+        "d": d,
+        "n": side,
+        "m": mono.count(d, 4) - side - 1,
+        "status": str(result.status),
+        "solver": result.solver,
+        "bound": result.lower_bound,
+        "gap": result.gap,
+        **dict(zip(("η1", "η3", "η5"), residuals, strict=True)),
+        "iterations": result.nit,
+        "seconds": seconds,
+        "MiB": peak,
+        "published cost": cost,
+        "published seconds": published_seconds,
+    }
+    if peer:
+        value, peer_seconds, _ = run_peer(sb.relax(on_sphere(p), 2), peer)
+        row |= {f"{peer} value": value, f"{peer} seconds": peer_seconds}
+        row["ratio"] = peer_seconds / seconds
+    return row
+
+
+def final_residuals(result: sb.Result) -> tuple[float, float, float]:
+    """η1, η3 and η5 of the certificate's Gram matrix, paired with the moments of the point x."""
+    assert result.certificate is not None
+    proof = result.certificate.proof
+    assert isinstance(proof, GramProof)
+    assert result.x is not None
+    relaxation = sb.Relaxation.tuned(scale_problem(result.problem, Monitor()), result.order)
+    program, u = relaxation.program, proof.domain.frame.to_u(result.x)
+    X = program.layout.pack([block.gram for block in proof.blocks])
+    free = np.concatenate([[proof.level], *(psi.coefficients for psi in proof.multipliers)])
+    y = -mono.evaluate(relaxation.assembly.rows, u)
+    Z = program.layout.pack([np.outer(term.vector(u), term.vector(u)) for term in relaxation.terms])
+    primal, dual, norm = program.c_free @ free, program.b @ y, np.linalg.norm
+    dual_residual = np.concatenate([program.A.T @ y + Z, program.B.T @ y - program.c_free])
+    return (
+        float(norm(program.A @ X + program.B @ free - program.b) / (1 + norm(program.b))),
+        float(norm(dual_residual) / (1 + norm(program.c_free))),
+        float(abs(primal - dual) / (1 + abs(primal) + abs(dual))),
+    )

@@ -1,0 +1,54 @@
+import itertools
+
+import numpy as np
+import pytest
+import sympy
+
+import sosbundle as sb
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.calculus import Objective, System
+from sosbundle.polynomials.frame import Frame
+
+POLYNOMIALS = {
+    "constant": sb.Polynomial.from_string("3", "x y"),
+    "linear": sb.Polynomial.from_string("x - 2y"),
+    "odd": sb.Polynomial.from_string("x^5*y^2 - 3x*z + y"),
+    "dense": sb.gallery.gaussian_quartic(4),
+    "sparse": sb.Polynomial.from_string(
+        " + ".join(f"x{i}^3*x{i + 1} - x{i}^2*x{i + 1}^2" for i in range(50))
+    ),
+}
+
+
+@pytest.mark.parametrize("name", POLYNOMIALS)
+def test_derivatives_are_sympys(name):
+    p = POLYNOMIALS[name]
+    count = len(p.variables)
+    enclosure, x = Frame.identity(count).enclose(p), np.random.default_rng(0).uniform(-1, 1, count)
+    f = p.to_sympy() / 2**enclosure.exponent
+    slopes = [f.diff(v) for v in p.variables]
+    curvatures = [[s.diff(v) if s.has(v) else 0 for v in p.variables] for s in slopes]
+    value, gradient, hessian = map(
+        np.array, sympy.lambdify([p.variables], [f, slopes, curvatures])(x)
+    )
+    objective, system = Objective(enclosure, count), System([enclosure], count)
+    for found, expected in zip(objective.expansion(x), (value, gradient, hessian), strict=True):
+        assert found == pytest.approx(expected)
+    assert objective.values_and_gradients(np.column_stack([-x, x]))[1][:, 1] == pytest.approx(
+        gradient
+    )
+    assert system.jacobian(x)[0] == pytest.approx(gradient)
+    assert system.hessian(x, np.array([2.0])) == pytest.approx(2 * hessian)
+
+
+@pytest.mark.parametrize(("variables", "degree"), [(1, 5), (4, 3), (3, 0)])
+def test_ranks_number_the_monomials_in_colexicographic_order(variables, degree):
+    rows = mono.up_to(variables, degree)
+    plain = itertools.combinations_with_replacement(range(variables + 1), degree)
+    assert list(map(tuple, rows)) == sorted(plain, key=lambda row: row[::-1])
+    assert np.array_equal(mono.rank(rows, variables), np.arange(len(rows)))
+    assert np.array_equal(mono.unrank(np.arange(len(rows)), variables, degree), rows)
+    pairs = rows[:, None], rows[None]
+    assert np.array_equal(
+        mono.product_ranks(*pairs, variables), mono.rank(mono.multiply(*pairs), variables)
+    )

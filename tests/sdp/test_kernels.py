@@ -1,0 +1,99 @@
+"""Each fast kernel against the plain way of doing the same."""
+
+import itertools
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.sparse
+
+from sosbundle.sdp.affine import AffineSet
+from sosbundle.sdp.face import Face
+from sosbundle.sdp.layout import Layout
+from sosbundle.sdp.program import Program
+from sosbundle.sdp.spectrum import Eigensolver
+from sosbundle.sdp.sweeps import sweeps, typical_eigenvalue
+
+
+def symmetric(rng, side):
+    matrix = rng.standard_normal((side, side))
+    return (matrix + matrix.T) / np.sqrt(2 * side)
+
+
+def with_spectrum(rng, values):
+    axes = np.linalg.qr(rng.standard_normal((len(values), len(values))))[0]
+    return axes * values @ axes.T
+
+
+def program_through(rng, layout, X, equations, is_private):
+    A = rng.standard_normal((equations, layout.size))
+    if is_private:  # most entries belong to one equation each, as in a sum of squares
+        A[:, 3:] *= np.arange(layout.size - 3) % equations == np.arange(equations)[:, None]
+    B = rng.standard_normal((equations, 2))
+    A, B = scipy.sparse.csr_array(A), scipy.sparse.csr_array(B)
+    return Program(layout, np.zeros(layout.size), A, A @ X, B, np.zeros(2))
+
+
+def test_packing_keeps_inner_products():
+    rng, layout = np.random.default_rng(0), Layout([3, 1, 70])
+    left, right = ([symmetric(rng, side) for side in layout.sides] for _ in range(2))
+    trace = sum(np.vdot(a, b) for a, b in zip(left, right, strict=True))
+    assert layout.pack(left) @ layout.pack(right) == pytest.approx(trace)
+    assert all(map(np.allclose, layout.unpack(layout.pack(left)), left))
+
+
+@pytest.mark.parametrize("is_private", [True, False])
+def test_the_face_projection_is_that_on_the_null_space_of_all_the_equations(is_private):
+    rng, layout = np.random.default_rng(1), Layout([6, 2, 4])
+    program = program_through(rng, layout, np.zeros(layout.size), 9, is_private)
+    kernels = {
+        block: scipy.linalg.orth(rng.standard_normal(shape))
+        for block, shape in {0: (6, 2), 2: (4, 1)}.items()
+    }
+    products = [
+        np.concatenate([(layout.unpack(unit)[block] @ V).ravel() for block, V in kernels.items()])
+        for unit in np.eye(layout.size)
+    ]
+    equations = scipy.linalg.null_space(program.B.toarray().T).T @ program.A
+    along = scipy.linalg.null_space(np.vstack([equations, np.array(products).T]), rcond=1e-10)
+    V = rng.standard_normal(layout.size)
+    assert Face(AffineSet(program), kernels).tangent(V) == pytest.approx(
+        along @ (along.T @ V), abs=1e-10
+    )
+
+
+@pytest.mark.parametrize("rough", [False, True])
+def test_warm_started_eigenpairs_follow_a_moving_matrix(rough):
+    rng, layout = np.random.default_rng(2), Layout([400, 5])
+    big = with_spectrum(rng, np.concatenate([-rng.random(6), 0.2 + rng.random(393), [40]]))
+    following, low = Eigensolver(layout, rng), Eigensolver(layout, rng)
+    for _ in range(4):
+        big += 0.01 * symmetric(rng, 400)
+        blocks = [big, symmetric(rng, 5) / 4]
+        spectra = [np.linalg.eigh(block) for block in blocks]
+        lacking = layout.pack([V * np.maximum(0.05 - w, 0) @ V.T for w, V in spectra])
+        deficit = following.deficit(layout.pack(blocks), 0.05, rough=rough)
+        assert np.linalg.norm(deficit.matrix - lacking) < 1e-2 * np.linalg.norm(lacking)
+        values = np.sort(np.concatenate([w for w, _ in spectra]))
+        assert deficit.lowest == pytest.approx(values[0], rel=1e-4)
+        assert low.lowest(layout.pack(blocks), 4).values[0] == pytest.approx(values[0], rel=1e-9)
+
+
+def test_a_new_eigenvalue_far_below_the_known_ones_is_found():
+    layout, values = Layout([300]), np.linspace(0, 1, 300)
+    solver = Eigensolver(layout)
+    solver.lowest(layout.pack([np.diag(values)]), 3)
+    values[200] = -50
+    assert solver.lowest(layout.pack([np.diag(values)]), 3).values[0] == pytest.approx(-50)
+
+
+def test_sweeps_end_inside_a_thin_interior():
+    rng, layout = np.random.default_rng(3), Layout([20])
+    inside = layout.pack([with_spectrum(rng, np.geomspace(1e-3, 1, 20))])
+    affine = AffineSet(program_through(rng, layout, inside, 140, is_private=False))
+    X = affine.project(np.zeros(layout.size))
+    assert np.linalg.eigvalsh(layout.unpack(X)[0])[0] < 0
+    steps = sweeps(affine.tangent, X, typical_eigenvalue(X, 20), Eigensolver(layout))
+    last = next(sweep for sweep in itertools.islice(steps, 100) if sweep.deficit.lowest > 0)
+    assert np.linalg.eigvalsh(layout.unpack(last.X)[0])[0] > 0
+    assert affine.project(last.X) == pytest.approx(last.X, abs=1e-10)
