@@ -33,7 +33,7 @@ class Run:
         cls, name: str, sdp: sb.SDP, optimum: float, setting: Setting, rho: float, iterations: int
     ) -> Run:
         solver, r_past, r_current = setting
-        options = sb.BundleOptions.paper(r_past, r_current, rho)
+        options = sb.BundleOptions.paper(r_past, r_current, rho, beta=0.4, m_r=0.7)
         result, seconds = timed(
             lambda: sb.solve_sdp(
                 sdp, solver=solver, options=options, max_iter=iterations, tol=TOLERANCE

@@ -36,7 +36,7 @@ class BundleOptions:
         What solves the master problem.
     m_l, m_r : float
         The shares of the predicted decrease below which α may rise, and above which it falls.
-    n_min : int
+    n_min : int, optional
         How many null steps in a row it takes before α may rise.
     alpha_min, alpha_max : float, optional
         The bounds on α.
@@ -52,16 +52,15 @@ class BundleOptions:
     master: str = "native"
     m_l: float = 0.1
     m_r: float = 0.8
-    n_min: int = 1
+    n_min: int | None = None
     alpha_min: float | None = None
     alpha_max: float | None = None
     published: bool = False
 
     def __post_init__(self) -> None:
-        for name, least in (("r_past", 0), ("r_current", 1)):
+        for name, least in (("r_past", 0), ("r_current", 1), ("n_min", 0)):
             if getattr(self, name) is not None or self.published:
                 require_count(name, getattr(self, name), least)
-        require_count("n_min", self.n_min, 0)
         for name in ("rho", "alpha", "alpha_min", "alpha_max"):
             if getattr(self, name) is not None:
                 require_positive(name, getattr(self, name))
@@ -83,7 +82,9 @@ class BundleOptions:
         """The algorithm of Liao, Ding and Zheng (arXiv:2307.07651), with their parameters.
 
         The bundle has a fixed size, the master problem and the eigenvectors are exact, the run
-        starts from X = I or y = 0, and α follows the published rule.
+        starts from X = I or y = 0, and α follows the published rule. The paper tunes β for each
+        class of problem. The default is its 0.4 if r_past is 0, and else 0.02, without which such
+        a bundle takes almost only null steps on a sum-of-squares program.
 
         Parameters
         ----------
@@ -97,7 +98,7 @@ class BundleOptions:
         require_names("BundleOptions", others, [field.name for field in dataclasses.fields(cls)])
         published: dict[str, Any] = {
             "alpha": 1.0,
-            "beta": 0.4,
+            "beta": 0.02 if r_past else 0.4,
             "m_l": 0.001,
             "m_r": 0.7,
             "n_min": 10,

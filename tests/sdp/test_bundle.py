@@ -63,6 +63,16 @@ def test_published_iterates(solver, r_past, r_current):
     assert run[0].step == "descent"  # neither start satisfies its equations
 
 
+@pytest.mark.parametrize(("r_past", "r_current"), [(0, 3), (2, 2)])
+def test_the_published_method_on_a_dense_quartic(r_past, r_current):
+    p = sb.gallery.gaussian_quartic(5, rng=3)
+    result = sb.minimize_on_sphere(p, 2, tol=1e-4, options=Options.paper(r_past, r_current, 10))
+    assert result.status == "optimal"
+    assert result.lower_bound <= sb.minimize_on_sphere(p, 2).fun
+    last = result.history[-1]
+    assert max(last.eta2, last.eta3, last.eta5) <= 1e-4
+
+
 def test_sbmp_is_sbmd_on_the_converted_program():
     sdp = planted([6, -2], 7)[0]
     primal, dual = side_of(sdp, "sbmp"), side_of(sdp.dual(), "sbmd")
@@ -107,17 +117,26 @@ def test_the_bundle_grows_to_the_rank():
 
 def test_the_published_rule_for_alpha():
     weight = ProximalWeight(Options.paper(alpha=30), np.ones(1), 1.0)
-    trial, seen = Trial(np.zeros(1), np.zeros(1), predicted=1.0, gap=0.0), []
-    for ratio in [0.0] * 10 + [0.2, 0.0, 0.5, 0.0, 0.7]:
+    trial, seen = Trial(np.zeros(1), np.zeros(1), predicted=1.0, gap=0.0, aggregate_share=0), []
+    for ratio in [0.0] * 19 + [0.005, 0.0, 0.5, 0.7]:
         weight.update(ratio, trial)
         seen.append(weight.alpha)
-    assert seen == [30] * 9 + [60, 60, 100, 100, 100, 50]
+    assert seen == [30] * 9 + [60] * 11 + [100, 100, 50]
 
 
-def test_a_rough_master_does_not_raise_alpha():
+@pytest.mark.parametrize(("gap", "share", "alpha"), [(0.1, 0, 2), (0.9, 0, 1), (0.1, 0.5, 1)])
+def test_neither_a_rough_master_nor_a_saturated_bundle_raises_alpha(gap, share, alpha):
     weight = ProximalWeight(Options(alpha=1), np.ones(1), 1.0)
-    weight.update(-1.0, Trial(np.zeros(1), np.zeros(1), predicted=1.0, gap=0.9))
-    assert weight.alpha == 1
+    weight.update(-1.0, Trial(np.zeros(1), np.zeros(1), 1.0, gap, share))
+    assert weight.alpha == alpha
+
+
+def test_a_narrow_fixed_bundle_converges_with_the_default_rules():
+    sdp = sb.relax(
+        sb.Problem(sb.gallery.broyden(8), [sb.sphere(sb.gallery.broyden(8).variables)]), 2
+    ).sdp
+    result = sb.solve_sdp(sdp, solver="sbmp", tol=1e-4, options=Options(r_past=0, r_current=3))
+    assert_optimal(sdp, result, sb.solve_sdp(sdp).value, tol=1e-4)
 
 
 def test_stall():

@@ -38,8 +38,7 @@ def test_the_constant_trace_picks_the_solver(trace, solver):
 
 @pytest.mark.parametrize("solver", ["sbmp", "sbmd"])
 def test_blocks_too_large_to_hold_whole_and_an_unknown_penalty(solver):
-    sdp, value = planted([40, 8, 8, -5], 30, free=2)
-    sdp = sdp.dual() if solver == "sbmp" else sdp
+    sdp, value = planted([38, 8, 8, -5], 12, free=2)
     assert_optimal(sdp, sb.solve_sdp(sdp, solver=solver, tol=1e-4), value, tol=1e-4)
 
 

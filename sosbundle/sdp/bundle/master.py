@@ -59,6 +59,7 @@ class Trial:
     gradient: Floats
     predicted: float  # δ
     gap: float
+    aggregate_share: float  # γ/ρ
 
     def is_within(self, share: float) -> bool:
         return self.gap <= share * self.predicted
@@ -136,7 +137,7 @@ class MasterProblem:
         predicted = self.rho * self.centre.violation + s @ self._at_centre
         predicted += (squared_norm + self._kappa * along**2) / self.alpha
         gap = s @ gradient - self.rho * self.feasible.eigenvalues(gradient).min()
-        return Trial(s, gradient, float(predicted), float(gap))
+        return Trial(s, gradient, float(predicted), float(gap), float(s[0]) / self.rho)
 
     def _along_rise(self, s: Floats) -> float:
         return float(self._rise @ s) - self._rise_slope

@@ -21,6 +21,7 @@ class ProximalWeight:
 
     RANGE = 1e-9, 1e6  # relative to the first α
     SHARING = 20  # about this many eigenvectors share ρ in the first step
+    SATURATED, NARROW_PATIENCE = 0.2, 10
     TRUSTED_GAP = 0.5  # a null step after a rougher master may be the master's own fault
 
     def __init__(self, options: BundleOptions, values: Floats, rho: float) -> None:
@@ -38,8 +39,16 @@ class ProximalWeight:
         is_trusted = options.published or trial.is_within(self.TRUSTED_GAP)
         if ratio >= options.m_r:
             self.alpha = max(self.alpha / 2, self._least)
-        elif ratio <= options.m_l and self._nulls >= options.n_min and is_trusted:
-            self.alpha = min(2 * self.alpha, self._most)
+        elif ratio <= options.m_l and self._nulls >= self._patience(trial) and is_trusted:
+            self.alpha, self._nulls = min(2 * self.alpha, self._most), 0
+
+    def _patience(self, trial: Trial) -> int:
+        """A narrow bundle needs its null steps to build up the aggregate; α would run away."""
+        options = self.options
+        if options.n_min is not None:
+            return options.n_min
+        is_fixed = options.r_past is not None or options.r_current is not None
+        return self.NARROW_PATIENCE if is_fixed or trial.aggregate_share > self.SATURATED else 1
 
     def _natural(self, values: Floats, rho: float) -> float:
         """The α at which the first step moves the lowest eigenvalues by about their size."""
