@@ -88,7 +88,7 @@ def run_one(family: str, d: int, seed: int, with_peers: bool) -> dict[str, Any]:
     order, problem = p.degree // 2, measure.on_sphere(p)
     result, seconds = measure.timed(lambda: sb.minimize_on_sphere(p, order, progress=False))
     peak, size = measure.peak_mebibytes(), size_of(scale_problem(problem, Monitor()), order)
-    row = {
+    row: dict[str, Any] = {
         "N": size.side,
         "status": str(result.status) + ("" if result.certified else ", not certified"),
         "bound": result.lower_bound,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,8 +17,16 @@ FIRST_SEARCH = 8  # the iteration at which the moments first restart local searc
 PATIENCE, PUBLISHED_PATIENCE = 100, 2000
 
 
+@dataclass(frozen=True)
+class Budget:
+    """The run gives way to another solver once it is past both of these."""
+
+    steps: float = math.inf
+    width: float = 0.0
+
+
 def solve_by_bundle(
-    attempt: Attempt, eigensolver: Eigensolver, options: BundleOptions, most_steps: float
+    attempt: Attempt, eigensolver: Eigensolver, options: BundleOptions, budget: Budget
 ) -> Outcome:
     side, bounds, monitor = PrimalSide(attempt.affine), attempt.bounds, attempt.monitor
     stall = Stall(PUBLISHED_PATIENCE if options.published else PATIENCE)
@@ -38,7 +47,7 @@ def solve_by_bundle(
             if may_end and (attempt.closes() or error <= 1):
                 outcome = Outcome.SOLVED
                 break
-            if stall.update(error) or count >= most_steps:
+            if stall.update(error) or (count >= budget.steps and state.width > budget.width):
                 break
             if count == next_search:
                 next_search, value = 2 * count, bounds.search.value

@@ -11,7 +11,7 @@ import numpy as np
 from sosbundle.pipeline.attempt import Attempt, Outcome
 from sosbundle.pipeline.bounds import Bounds
 from sosbundle.pipeline.boxless import prove_without_box
-from sosbundle.pipeline.on_bundle import solve_by_bundle
+from sosbundle.pipeline.on_bundle import Budget, solve_by_bundle
 from sosbundle.pipeline.on_face import solve_on_faces
 from sosbundle.pipeline.on_sdp import solve_as_sdp
 from sosbundle.relaxation.relaxation import Relaxation, is_inactive
@@ -23,8 +23,9 @@ from sosbundle.sdp.spectrum import Eigensolver
 
 # Clarabel may take over if its estimated time is short. SBMP first gets some steps, and more for
 # each second of that estimate: counting steps, not time, keeps the answer reproducible.
-HANDOVER_SECONDS = 30.0
+CLARABEL_SECONDS = 30.0
 STEPS_BEFORE_HANDOVER, STEPS_PER_SECOND = 25, 3
+SCS_ENTRIES = 150_000  # packed Gram entries, up to which SCS may take over instead
 INTERIOR_POINT_RANK_TOLERANCE = 1e-3
 
 
@@ -71,32 +72,41 @@ class Route:
             return solve_as_sdp(attempt, self.solver, self.controls)
         eigensolver = Eigensolver(relaxation.layout, self.rng, exact=options.published)
         if options.published:
-            return solve_by_bundle(attempt, eigensolver, options, math.inf)
+            return solve_by_bundle(attempt, eigensolver, options, Budget())
         return self._by_sbmp(attempt, eigensolver)
 
     def _by_sbmp(self, attempt: Attempt, eigensolver: Eigensolver) -> Outcome:
-        outcome, steps = Outcome.MOVED, math.inf
+        outcome, successor = Outcome.MOVED, None
         while outcome is Outcome.MOVED:
             if solve_on_faces(attempt, eigensolver):
                 return Outcome.CLOSED
-            seconds = clarabel_seconds(attempt.relaxation.program)
-            if self.controls.solver == "auto" and seconds <= HANDOVER_SECONDS:
-                steps = STEPS_BEFORE_HANDOVER + STEPS_PER_SECOND * seconds
-            outcome = solve_by_bundle(attempt, eigensolver, self.controls.options, steps)
-        if outcome is Outcome.STUCK and steps < math.inf:
-            return self._hand_over(attempt, eigensolver)
+            successor, budget = self._successor(attempt.relaxation)
+            outcome = solve_by_bundle(attempt, eigensolver, self.controls.options, budget)
+        if outcome is Outcome.STUCK and successor:
+            return self._hand_over(attempt, eigensolver, successor)
         return outcome
 
-    def _hand_over(self, attempt: Attempt, eigensolver: Eigensolver) -> Outcome:
+    def _successor(self, relaxation: Relaxation) -> tuple[str | None, Budget]:
+        """The solver that may take over from SBMP, and when it should."""
+        if self.controls.solver != "auto":
+            return None, Budget()
+        if (seconds := clarabel_seconds(relaxation.program)) <= CLARABEL_SECONDS:
+            return "clarabel", Budget(STEPS_BEFORE_HANDOVER + STEPS_PER_SECOND * seconds)
+        if relaxation.layout.size <= SCS_ENTRIES:
+            # A bundle this wide means moments of high rank, which is not what SBMP is good at.
+            return "scs", Budget(STEPS_BEFORE_HANDOVER, width=sum(relaxation.layout.sides) / 3)
+        return None, Budget()
+
+    def _hand_over(self, attempt: Attempt, eigensolver: Eigensolver, solver: str) -> Outcome:
         search = self.bounds.search
         value = search.value
-        outcome = solve_as_sdp(attempt, "clarabel", self.controls)
+        outcome = solve_as_sdp(attempt, solver, self.controls)
         if outcome is Outcome.CLOSED:
             return outcome
         is_worth_a_face = outcome is Outcome.STUCK or attempt.has_improved_on(value)
         if is_worth_a_face and solve_on_faces(attempt, eigensolver):
             return Outcome.CLOSED
-        if outcome is Outcome.SOLVED:
+        if outcome is Outcome.SOLVED or solver == "scs":
             return outcome
         # What is left is bad scaling, which a frame around the best point may cure. Inactive
         # constraints may be very far from it, so they are left out at first.

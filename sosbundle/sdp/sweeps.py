@@ -83,7 +83,8 @@ class CurvatureHistory:
             change, move = self._last[0] - descent, self._last[1]
             if (curvature := self._dot(change, move)) > 0:
                 self._pairs.append((move, change, curvature))
-        step, shares = descent.copy(), []
+        step: Floats = descent.copy()
+        shares = []
         for move, change, curvature in reversed(self._pairs):
             shares.append(self._dot(move, step) / curvature)
             step = self._add(change, step, a=-shares[-1])
