@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -22,6 +24,12 @@ def test_the_planted_solution_is_optimal(rank, solver):
 )
 def test_maxcut_of_the_five_cycle(graph):
     assert sb.solve_sdp(sb.gallery.maxcut(graph)).value == pytest.approx((25 + 5 * 5**0.5) / 8)
+
+
+def test_a_graph_object_keeps_its_isolated_vertices():
+    graph = SimpleNamespace(nodes="abc", edges=lambda data, default: [("c", "a", 2.5)])
+    sdp = sb.gallery.maxcut(graph)
+    assert (sdp.blocks, sb.solve_sdp(sdp).value) == ((3,), pytest.approx(2.5))
 
 
 def test_a_low_rank_matrix_is_completed():

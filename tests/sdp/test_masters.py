@@ -16,7 +16,7 @@ from sosbundle.sdp.bundle.interior import interior_points
 from sosbundle.sdp.bundle.master import MasterProblem
 from sosbundle.sdp.bundle.solvers import OutsideMaster, conic_problem, on_triangle
 from sosbundle.sdp.conic import require_solver, solve_conic
-from sosbundle.sdp.conic.with_mosek import fill_task, read_solution
+from sosbundle.sdp.conic.with_mosek import fill_task, read_solution, solve_with_mosek
 from sosbundle.sdp.layout import Layout
 from sosbundle.sdp.spectrum import Eigensolver
 
@@ -181,6 +181,13 @@ USES = [{"solver": "mosek"}, {"options": sb.BundleOptions(master="mosek")}]
 def test_a_missing_licence_is_named(mosek, controls):
     with pytest.raises(sb.SolverUnavailableError, match=r"no valid licence.*mosek\.lic"):
         sb.solve_sdp(planted([3], 2)[0], **controls)
+
+
+@pytest.mark.skipif(has_licence(), reason="MOSEK has a licence here")
+def test_mosek_takes_every_call_up_to_the_optimiser(mosek):
+    with pytest.raises(mosek.Error) as caught:
+        solve_with_mosek(planted([3, -2], 2, free=1)[0].program, 1e-8, Monitor())
+    assert "license" in str(caught.value.errno)
 
 
 @pytest.mark.parametrize("controls", USES)

@@ -27,7 +27,8 @@ def require_licence() -> None:
 
     try:
         with mosek.Env() as environment:
-            environment.checkoutlicense(mosek.feature.pts)
+            environment.checkoutlicense(mosek.feature.pts)  # the base system
+            environment.checkoutlicense(mosek.feature.pton)  # its conic extension
     except mosek.Error as error:
         raise SolverUnavailableError(
             f"MOSEK is installed but has no valid licence ({error.errno}, {int(error.errno)}). "
