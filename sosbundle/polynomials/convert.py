@@ -17,8 +17,10 @@ from sosbundle.polynomials.parser import read_string
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.sympy_reader import read_sympy
 from sosbundle.polynomials.variables import Scope
+from sosbundle.runtime.memory import collection_paused
 
 
+@collection_paused()
 def as_polynomial(p: Any, variables: Any = None) -> Polynomial:
     """A string, SymPy expression or `Poly`, number or `Polynomial`, in these variables."""
     scope = Scope(variables)

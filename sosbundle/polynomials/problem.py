@@ -24,6 +24,7 @@ from sosbundle.polynomials.variables import Scope, Variables, is_collection, num
 SENSES = {sense + end: sense for sense in ("min", "max") for end in ("", "imize", "imise")}
 MOST_CONSTRAINTS_SHOWN = 4
 LONGEST_REPR = 200
+from sosbundle.runtime.memory import collection_paused
 
 
 class Problem:
@@ -58,6 +59,7 @@ class Problem:
     sense: str  # "min" or "max"
     variables: Variables
 
+    @collection_paused()
     def __init__(
         self, objective: Any, constraints: Any = (), sense: str = "min", variables: Any = None
     ) -> None:

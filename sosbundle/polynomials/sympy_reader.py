@@ -35,6 +35,7 @@ class _Reader:
         self._scope = scope
         self._symbols: dict[str, sympy.Symbol] = {}
         self._seen: dict[int, Term] = {}  # by identity, since hashing is slow in SymPy
+        self._monomials: dict[int, tuple[str, ...]] = {}  # those seen that are nothing more
         self._kept: list[sympy.Expr] = []  # alive, so that no other node takes their ids
 
     def terms_of_poly(self, poly: sympy.Poly) -> list[Term]:
@@ -54,6 +55,11 @@ class _Reader:
         if not node.is_Mul:
             return self._factor(node, depth)
         first, *rest = node.args
+        if depth == 0 and (value := _as_float(first)):
+            try:  # nearly every term of a long expanded sum: a number times familiar powers
+                return Term(value, sum(map(self._monomials.__getitem__, map(id, rest)), ()))
+            except KeyError:
+                pass
         factors = [self._seen.get(id(factor)) or self._factor(factor, depth) for factor in rest]
         return self._scaled(first, factors, depth)
 
@@ -67,8 +73,10 @@ class _Reader:
 
     def _factor(self, node: sympy.Expr, depth: int) -> Term:
         if id(node) not in self._seen:
-            self._seen[id(node)] = self._new_factor(node, depth)
+            term = self._seen[id(node)] = self._new_factor(node, depth)
             self._kept.append(node)
+            if term.coefficient == 1 and not term.powers:
+                self._monomials[id(node)] = term.names
         return self._seen[id(node)]
 
     def _new_factor(self, node: sympy.Expr, depth: int) -> Term:

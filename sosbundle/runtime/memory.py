@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import math
 import sys
 from collections.abc import Iterator
@@ -46,6 +47,18 @@ def format_bytes(count: float) -> str:
         if count < 1000 * 1024**power:
             return f"{count / 1024**power:.3g} {unit}"
     return f"10^{math.log10(count) - 30 * math.log10(2):.0f} GiB"
+
+
+@contextlib.contextmanager
+def collection_paused() -> Iterator[None]:
+    """For work that makes many short-lived objects and no cycles: tracing them doubles its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _container_limits() -> Iterator[int]:
