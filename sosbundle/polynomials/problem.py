@@ -20,11 +20,11 @@ from sosbundle.polynomials.redundancy import without_redundancy
 from sosbundle.polynomials.relations import Relation
 from sosbundle.polynomials.sets import sphere
 from sosbundle.polynomials.variables import Scope, Variables, is_collection, numbered
+from sosbundle.runtime.memory import collection_paused
 
 SENSES = {sense + end: sense for sense in ("min", "max") for end in ("", "imize", "imise")}
 MOST_CONSTRAINTS_SHOWN = 4
 LONGEST_REPR = 200
-from sosbundle.runtime.memory import collection_paused
 
 
 class Problem:

@@ -1,0 +1,39 @@
+"""The polynomial benchmarks, at sizes that take a moment."""
+
+import json
+
+import pytest
+
+from problems.__main__ import main
+
+
+def rows_of(tmp_path, *arguments):
+    assert main([*arguments, "--json", str(tmp_path / "rows.json")]) == 0
+    return json.loads((tmp_path / "rows.json").read_text())["rows"]
+
+
+def test_quartic(tmp_path, capsys):
+    rows = rows_of(tmp_path, "quartic", "--variables", "5", "--peer", "scs")
+    assert [(row["n"], row["m"], row["status"]) for row in rows] == [(21, 104, "optimal")] * 3
+    for row in rows:
+        assert row["scs value"] == pytest.approx(row["bound"], abs=0.05)
+        assert max(row["η1"], row["η3"], row["η5"]) < 1e-12
+    assert "| broyden | 5 | 21 |" in capsys.readouterr().out
+
+
+def test_constrained(tmp_path):
+    (row,) = rows_of(tmp_path, "constrained", "--only", "maxcut_c5")
+    assert [row["bound"], row["clarabel value"], row["scs value"]] == pytest.approx(
+        [4] * 3, abs=1e-2
+    )
+
+
+def test_scaling(tmp_path):
+    (row,) = rows_of(tmp_path, "scaling", "sextic-form:4", "--plot", str(tmp_path / "plot.png"))
+    assert (row["N"], row["status"]) == (35, "optimal")
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_an_unknown_instance_is_refused(capsys):
+    assert main(["scaling", "cubic:3"]) == 2
+    assert "cubic:3" in capsys.readouterr().err
