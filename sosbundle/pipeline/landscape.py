@@ -94,25 +94,25 @@ class Landscape:
                 break
         return point if self.is_feasible(point) else None
 
-    def polish(self, start: Floats) -> LocalMinimum | None:
+    def polish(self, start: Floats, steps: int = MOST_NEWTON_STEPS) -> LocalMinimum | None:
         """A local minimum near the start, to rounding level. None if nothing near is feasible."""
-        found = self._newton(start)
+        found = self._newton(start, steps)
         if found is None or not found.flat_directions.size:
             return found
         # A flat minimum, like that of x⁴, is only located roughly, and is most often at a zero.
         is_tiny = (found.point != 0) & (np.abs(found.point) < ROUGHLY * self.length(found.point))
-        tidy = self._newton(np.where(is_tiny, 0.0, found.point)) if is_tiny.any() else None
+        tidy = self._newton(np.where(is_tiny, 0.0, found.point), steps) if is_tiny.any() else None
         is_as_good = tidy is not None and tidy.value <= found.value + found.noise / 100
         return tidy if is_as_good else found
 
-    def _newton(self, start: Floats) -> LocalMinimum | None:
+    def _newton(self, start: Floats, steps: int) -> LocalMinimum | None:
         """Newton's method on the active constraints."""
         nearly_active = self.is_equality | (self.constraints.values(start) < NEARLY_ACTIVE)
         point = self.restore(start, nearly_active)
         if point is None and (point := self.restore(start, self.is_equality)) is None:
             return None
         previous = np.inf
-        for _ in range(MOST_NEWTON_STEPS):
+        for _ in range(steps):
             model = self._newton_model(point)
             length = float(np.abs(model.step).max(initial=0))
             noise = 1e-15 * max(abs(model.value), model.size)

@@ -13,7 +13,7 @@ from sosbundle.pipeline.descent import (
     projected_gradient,
     sequential_quadratic,
 )
-from sosbundle.pipeline.landscape import ROUGHLY, Landscape, LocalMinimum
+from sosbundle.pipeline.landscape import MOST_NEWTON_STEPS, ROUGHLY, Landscape, LocalMinimum
 from sosbundle.relaxation.exact.scaling import balanced_frame
 from sosbundle.relaxation.scaled import ScaledProblem
 from sosbundle.runtime.monitor import Monitor
@@ -139,7 +139,8 @@ class LocalSearch:
                 continue
             if self.minimizers and (fruitless == MOST_FRUITLESS or self._monitor.time_left <= 0):
                 return
-            tried, minimum = np.vstack([tried, point]), self.landscape.polish(point)
+            steps = MOST_NEWTON_STEPS if self._monitor.time_left > 0 else 1
+            tried, minimum = np.vstack([tried, point]), self.landscape.polish(point, steps)
             if minimum is not None and np.isfinite(minimum.value) and self._keep(minimum):
                 fruitless = 0
             elif self.minimizers:

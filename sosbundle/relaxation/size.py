@@ -13,8 +13,12 @@ from sosbundle.runtime.memory import require_memory
 from sosbundle.sdp.layout import triangle_size
 
 LONGEST_LISTED_BASIS = 30_000  # a longer one is not listed to see how it splits or can be pruned
-BYTES_PER_ENTRY = 190  # peak memory for each packed Gram entry, measured on dense quartics
+
+# Peak memory, fitted to `python -m problems scaling`.
+BYTES_PER_ENTRY = 135  # of the packed Gram blocks
 BYTES_PER_NONZERO = 60  # of the operator, in the blocks of the inequalities
+BYTES_PER_FACE_ENTRY = 14  # of the face's matrix, which has a row for each row of each block
+BYTES_PER_TERM = 80  # of the objective
 
 
 @dataclass(frozen=True)
@@ -50,16 +54,23 @@ def size_of(scaled: ScaledProblem, order: int, *, split: bool = True) -> Size:
         classes = scaled.symmetry.split(reduced_basis(variables, degree, signs))
         return sum(triangle_size(len(members)) for members in classes)
 
-    entries = entries_at(order)
-    nonzeros = 0
+    side = all_sides = basis_length(variables, order, len(signs))
+    entries, nonzeros = entries_at(order), 0
     kinds = Counter(
         (half_degree(g.degree), len(g.coefficients)) for g in scaled.inequalities.values()
     )
     for (used, terms), count in kinds.items():
-        more = count * entries_at(order - used) if used <= order else 0
-        entries, nonzeros = entries + more, nonzeros + more * terms
-    memory = BYTES_PER_ENTRY * entries + BYTES_PER_NONZERO * nonzeros
-    return Size(order, basis_length(variables, order, len(signs)), entries, memory)
+        if used <= order:
+            more = count * entries_at(order - used)
+            entries, nonzeros = entries + more, nonzeros + more * terms
+            all_sides += count * basis_length(variables, order - used, len(signs))
+    memory = (
+        BYTES_PER_ENTRY * entries
+        + BYTES_PER_NONZERO * nonzeros
+        + BYTES_PER_FACE_ENTRY * all_sides**2
+        + BYTES_PER_TERM * len(scaled.objective.coefficients)
+    )
+    return Size(order, side, entries, memory)
 
 
 def _short(number: int) -> str:
