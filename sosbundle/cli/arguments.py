@@ -22,14 +22,14 @@ OPTIMIZE = """\
 examples:
   sosbundle {command} "x^4 + y^4 - x*y" --sphere
   sosbundle {command} "-x^3 + 3x*y" --sphere --radius "sqrt(2)" --json
-  sosbundle {command} "x*y" --subject-to "-1 <= x, y <= 2" --certificate proof.json
+  sosbundle {command} "x*y" --subject-to "-1 <= x <= 2; y^2 <= 4" --certificate proof.json
 
 Quote the polynomial and each constraint, or the shell will read * < and > itself."""
 
 SOLVE = """\
 examples:
   sosbundle solve problem.txt
-  sosbundle solve *.json theta1.dat-s --time-limit 60 --json > results.jsonl
+  sosbundle solve *.txt theta1.dat-s --time-limit 60 --json > results.jsonl
   echo "minimize x^4 - x" | sosbundle solve -
 
 a problem file:

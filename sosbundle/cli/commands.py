@@ -90,10 +90,8 @@ def _solve_problem(problem: Problem, args: Namespace, file: str | None) -> int:
     try:
         _report(args, file, result.to_dict(), str(result))
     finally:  # the proof is wanted even if nobody is reading
-        if args.certificate is not None and result.certified:
-            (result.certificate.exact() if args.exact else result.certificate).save(
-                args.certificate
-            )
+        if args.certificate is not None and (proof := result.certificate) is not None:
+            (proof.exact() if args.exact else proof).save(args.certificate)
     if args.certificate is not None and not result.certified:
         complain(f"error: no bound was proved, so {args.certificate} was not written")
         return max(Exit.NO_ANSWER, _status(result))

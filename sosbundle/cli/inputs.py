@@ -25,8 +25,8 @@ if TYPE_CHECKING:
     from sosbundle.results.exact_certificate import ExactCertificate
     from sosbundle.sdp.problem import SDP
 
-# After its comments, an SDPA file opens with two lines that each begin with a count.
-_SDPA = re.compile(r'\s*+(?:["*].*+\s*+)*+\d++(?![.*^]).*+\s*+\d')
+# After its comments, an SDPA file opens with two lines that each hold one count.
+_SDPA = re.compile(r'\s*+(?:["*].*+\s*+)*+\d++(?![.*^]).*+\s*+\d++(?![ \t]+[-+.\d])')
 
 
 def source_name(file: str) -> str:
@@ -36,14 +36,18 @@ def source_name(file: str) -> str:
 def typed_problem(args: Namespace) -> Problem:
     from sosbundle.polynomials.problem import Problem, sphere_problem
 
-    text = decode(read_input(), STANDARD_INPUT) if args.polynomial == "-" else args.polynomial
-    typed = Problem(text, args.subject_to, args.command, args.variables)
+    is_piped = args.polynomial == "-"
+    text = decode(read_input(), STANDARD_INPUT) if is_piped else _word(args.polynomial)
+    variables = None if args.variables is None else _word(args.variables)
+    typed = Problem(text, list(map(_word, args.subject_to)), args.command, variables)
     if not args.sphere:
         if (args.radius, args.center) != (None, None):
             raise InputError("--radius and --center describe the sphere, so they need --sphere")
         return typed
     radius = 1 if args.radius is None else _number(args.radius, "--radius")
-    center = args.center and [_number(part, "--center") for part in args.center.split(",")]
+    center = (
+        None if args.center is None else [_number(c, "--center") for c in args.center.split(",")]
+    )
     sphere = sphere_problem(typed.objective, radius, center, sense=typed.sense)
     if not args.subject_to:
         return sphere
@@ -75,6 +79,11 @@ def read_proof(file: str) -> Certificate | ExactCertificate:
             return sb.load_certificate(copy)
         except InputError as error:
             raise InputError(str(error).replace(str(copy), STANDARD_INPUT)) from None
+
+
+def _word(word: str) -> str:
+    """Bytes that the locale could not decode are read as those of a file would be."""
+    return decode(word.encode("utf-8", "surrogateescape"), "the command line")
 
 
 def _number(text: str, option: str) -> Exact:

@@ -23,10 +23,10 @@ from sosbundle.runtime.plots import new_figure
 GRID = 400
 LEVELS = 24
 NOISE = 1e-7  # the relative error of the values at sampled points
-CROWDED = 0.2  # half of the points take no more than this share of the range of values
+CROWDED = 0.25  # half of the points take no more than this share of the range of values
 FEW_POINTS = 300  # distinct ones, which are then drawn large
 VIEWS = {"from the front": (25, 30), "from behind": (-25, -150)}  # elevation and azimuth
-STAR: dict[str, Any] = {"marker": "*", "s": 170, "edgecolors": "white", "zorder": 5}
+STAR: dict[str, Any] = {"marker": "*", "s": 170, "color": "red", "edgecolors": "white", "zorder": 5}
 
 
 def plot_objective(problem: Problem, marked: Floats, label: str) -> Figure:
@@ -48,7 +48,7 @@ def plot_objective(problem: Problem, marked: Floats, label: str) -> Figure:
         for letter, symbol in zip("xyz", problem.variables, strict=False):
             getattr(axes, f"set_{letter}label")(symbol.name, parse_math=False, usetex=False)
     if len(marked):
-        star = figure.axes[0].scatter([], [], color="red", **STAR)
+        star = figure.axes[0].scatter([], [], **STAR)
         figure.legend([star], [label], loc="outside lower center", frameon=False)
     return figure
 
@@ -57,7 +57,7 @@ def _graph(problem: Problem, points: Floats, values: Floats, marked: Floats) -> 
     figure = new_figure(6, 4)
     axes = figure.subplots()
     axes.scatter(points[:, 0], values, s=_dot_size(points) / 3, linewidths=0, rasterized=True)
-    axes.scatter(marked[:, 0], problem.objective(marked), color="red", **STAR)
+    axes.scatter(marked[:, 0], problem.objective(marked), **STAR)
     axes.set_ylabel("objective")
     return figure
 
@@ -78,7 +78,7 @@ def _map(problem: Problem, points: Floats, values: Floats, marked: Floats) -> Fi
         if np.ptp(heights) > 0:
             axes.contour(x, y, heights, LEVELS, colors="0.8", linewidths=0.6, zorder=0)
         drawn = _cloud(axes, points, values, norm)
-    axes.scatter(*marked.T, color="red", **STAR)
+    axes.scatter(*marked.T, **STAR)
     sides = high - low
     axes.set_aspect("equal" if sides.max() < 3 * sides.min() else "auto")
     figure.colorbar(drawn, ax=axes, label="objective", format="%.3g")
@@ -86,7 +86,7 @@ def _map(problem: Problem, points: Floats, values: Floats, marked: Floats) -> Fi
 
 
 def _views(problem: Problem, points: Floats, values: Floats, marked: Floats) -> Figure:
-    """Two opposite views. A star in the far half of the box is faint, as if seen through."""
+    """Two opposite views, each with the stars in the half of the box that is nearer to it."""
     figure = new_figure(9.5, 4.6)
     norm, (low, high) = _colour_scale(values), window_around(points)
     offsets = (marked - (low + high) / 2) / (high - low)
@@ -96,8 +96,7 @@ def _views(problem: Problem, points: Floats, values: Floats, marked: Floats) -> 
         up, around = np.radians(angles)
         eye = np.array([np.cos(up) * np.cos(around), np.cos(up) * np.sin(around), np.sin(up)])
         is_near = offsets @ eye > -1e-6
-        axes.scatter(*marked[~is_near].T, color="red", alpha=0.3, depthshade=False, **STAR)
-        axes.scatter(*marked[is_near].T, color="red", depthshade=False, **STAR)
+        axes.scatter(*marked[is_near].T, depthshade=False, **STAR)
         axes.view_init(*angles)
         axes.set(title=title, xlim=(low[0], high[0]), ylim=(low[1], high[1]))
         axes.set(zlim=(low[2], high[2]))
@@ -109,7 +108,8 @@ def _views(problem: Problem, points: Floats, values: Floats, marked: Floats) -> 
 
 def _cloud(axes: Axes, points: Floats, values: Floats, norm: BoundaryNorm, **style: Any) -> Any:
     style |= {"s": _dot_size(points), "linewidths": 0, "rasterized": True}
-    return axes.scatter(*points.T, c=values, norm=norm, **style)
+    style |= {"c": values, "norm": norm}
+    return axes.scatter(*points.T, **style)
 
 
 def _dot_size(points: Floats) -> float:

@@ -25,8 +25,8 @@ from sosbundle.runtime.numerals import counted, format_bound
 # Writing out the squares takes exact arithmetic, which a display must not wait for.
 MOST_VARIABLES = 6
 MOST_SQUARES = 40
-MOST_TERMS = 8  # squares and multiples, to be shown one by one
-MOST_MONOMIALS = 10  # in each of them
+MOST_TERMS = 12  # squares and multiples, to be shown one by one
+MOST_MONOMIALS = 12  # in each of them
 LONGEST_RATIONAL = 10**6  # numerator or denominator of an identity that is shown exactly
 DUST = 1e-9  # a coefficient this small beside its polynomial's largest is left out
 
@@ -44,13 +44,14 @@ def identity_latex(problem: Problem, bound: float | Fraction, terms: Identity) -
     """The claim, and under it the identity that shows it: exactly if its numbers are short."""
     if bound == (-math.inf if problem.sense == "min" else math.inf):  # it claims nothing
         return None
-    is_exact = _has_short_numbers(bound if abs(bound) < math.inf else 0, terms)
+    is_exact = _has_short_numbers(0 if bound in (math.inf, -math.inf) else bound, terms)
     claim, left = _sides(problem, bound, is_exact)
     summands = _summands(problem, terms, is_exact)
     equals = "=" if is_exact else r"\approx"
-    rows = [rf"& {claim}, \text{{ because}}", rf"& {left} {equals} {{}}"]
-    rows += [rf"& \qquad {'{} + ' if i else ''}{term}" for i, term in enumerate(summands or ["0"])]
-    return displayed(aligned(rows))
+    first, *others = summands or ["0"]
+    rows = [f"{left} {equals} {{}} & {first}"]
+    rows += [f"& + {term}".replace("& + -", "& -") for term in others]
+    return displayed(aligned([rf"& {claim}, \text{{ because}}", f"& {aligned(rows)}"]))
 
 
 def _sides(problem: Problem, bound: float | Fraction, is_exact: bool) -> tuple[str, str]:
@@ -58,7 +59,9 @@ def _sides(problem: Problem, bound: float | Fraction, is_exact: bool) -> tuple[s
     is_min = problem.sense == "min"
     if bound == (math.inf if is_min else -math.inf):
         return r"\text{No point is feasible}", "-1"
-    level = number_latex(bound) if is_exact else numeral_latex(format_bound(bound, up=not is_min))
+    level = (
+        _in_full(Fraction(bound)) if is_exact else numeral_latex(format_bound(bound, up=not is_min))
+    )
     relation = r"\ge" if is_min else r"\le"
     place = r"\text{ on the feasible set}" * bool(problem.inequalities or problem.equalities)
     claim = f"p = {polynomial_latex(problem.objective)} {relation} {level}{place}"
@@ -71,14 +74,15 @@ def _summands(problem: Problem, terms: Identity, is_exact: bool) -> list[str]:
     shown = [p if is_exact else _without_dust(p) for p in polynomials]
     if len(shown) > MOST_TERMS or any(len(p.values) > MOST_MONOMIALS for p in shown):
         return _outline(terms)
-    number = number_latex if is_exact else _rounded
+    number = _in_full if is_exact else _rounded
     summands = []
     for square, root in zip(terms.squares, shown, strict=False):
         weighted = Square(square.weight, root) if is_exact else _monic(square.weight, root)
         factors = [_bracket(problem.inequalities[k]) for k in square.facts]
         summands.append(_square(weighted, factors, number))
     for multiple, factor in zip(terms.multiples, shown[len(terms.squares) :], strict=True):
-        summands.append(_bracket(factor, number) + _bracket(problem.equalities[multiple.equality]))
+        psi = _bracket(factor, number) if factor.degree else number(factor.exact_coefficients.sum())
+        summands.append(psi + _bracket(problem.equalities[multiple.equality]))
     return summands
 
 
@@ -120,6 +124,10 @@ def _has_short_numbers(bound: float | Fraction, terms: Identity) -> bool:
 
 def _bracket(p: Polynomial, number: Callable[[Exact], str] = number_latex) -> str:
     return rf"\left({polynomial_latex(p, number)}\right)"
+
+
+def _in_full(value: Exact) -> str:
+    return numeral_latex(str(value)) if isinstance(value, Fraction) else number_latex(value)
 
 
 def _rounded(value: Exact) -> str:

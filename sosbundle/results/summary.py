@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 
 NO_POINT, NO_BOUND = "no point is feasible", "no bound"
 MOST_POINTS = 4
-MOST_COORDINATES = 8
+MOST_COORDINATES = 12
+FIRST_COORDINATES = 3  # of a point that has more
 LONGEST_NAME = 24
 LONGEST_MESSAGE = 600
 DUST = 1e-14  # a coordinate this small beside the point's largest is shown as 0
@@ -134,11 +135,12 @@ def _points(result: Result) -> Row:
 
 def _point(result: Result, point: Floats) -> str:
     dust = DUST * abs(point).max(initial=0)
+    first = point if len(point) <= MOST_COORDINATES else point[:FIRST_COORDINATES]
     shown = [
         f"{_shortened(symbol.name, LONGEST_NAME)} = {value if abs(value) > dust else 0:.7g}"
-        for symbol, value in zip(result.variables, point[:MOST_COORDINATES], strict=False)
+        for symbol, value in zip(result.variables, first, strict=False)
     ]
-    rest = [f"... ({len(point):,} variables)"] if len(point) > MOST_COORDINATES else []
+    rest = [f"... ({len(point):,} variables)"] if len(first) < len(point) else []
     return ", ".join(shown + rest)
 
 
@@ -157,4 +159,5 @@ def _shortened(text: str, most: int) -> str:
 
 def _escaped(text: str) -> str:
     """MathJax does not read across elements, so an element of its own disarms a delimiter."""
-    return html.escape(text).replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")
+    unbroken = html.escape(text).replace(" = ", "&nbsp;=&nbsp;")
+    return unbroken.replace("$", "<span>$</span>").replace("\\", "<span>\\</span>")

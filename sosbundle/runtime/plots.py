@@ -25,6 +25,7 @@ RESIDUALS = {
     "eta5": ("η5 duality gap", "C9"),
 }
 MOST_MARKERS = 60
+ROUNDING = 1e-12  # a residual that never exceeds this would only stretch the axis
 
 
 class ShownOnce(Figure):
@@ -33,12 +34,12 @@ class ShownOnce(Figure):
     def _repr_html_(self) -> str | None:
         if "inline" in pyplot.get_backend():
             pyplot.close(self)
-        return super()._repr_html_()  # type: ignore[misc]
+        return super()._repr_html_()
 
 
 def new_figure(width: float, height: float) -> Figure:
     """It belongs to pyplot, so that `pyplot.show` shows it in a script."""
-    return pyplot.figure(FigureClass=ShownOnce, figsize=(width, height), layout="constrained")
+    return pyplot.figure(FigureClass=ShownOnce, figsize=(width, height), layout="compressed")
 
 
 def plot_history(history: Sequence[Iteration]) -> Figure:
@@ -68,7 +69,8 @@ def _draw(
     for field, (label, colour) in fields.items():
         values = np.array([getattr(record, field) for record in history], dtype=float)
         is_shown = np.isfinite(values) & (values > 0 if logarithmic else True)
-        if is_shown.any():
+        is_noise = field.startswith("eta") and not (values > ROUNDING).any()
+        if is_shown.any() and not is_noise:
             shown = np.where(is_shown, values, np.nan)
             draw = axes.semilogy if logarithmic else axes.plot
             draw(iterations, shown, ".-", color=colour, label=label, markevery=_marked(shown))

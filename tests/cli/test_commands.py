@@ -4,6 +4,7 @@ import io
 import json
 import math
 import re
+import shlex
 
 import numpy as np
 import pytest
@@ -151,8 +152,10 @@ def test_a_failure_inside_is_one_line_and_ctrl_c_ends_all_files(run, tmp_path, m
 
 
 @pytest.mark.parametrize("kind", [[], ["--exact"]])
-@pytest.mark.parametrize(("command", "claim"), [("minimize", "minimum >= 0.3333333333"),
-                                                ("maximize", "maximum <= 1.000000001")])  # fmt: skip
+@pytest.mark.parametrize(
+    ("command", "claim"),
+    [("minimize", "minimum >= 0.3333333333"), ("maximize", "maximum <= 1.000000001")],
+)
 def test_a_certificate_is_verified_until_its_bound_is_moved(run, tmp_path, command, claim, kind):
     assert run(command, "x^4 + y^4 + z^4", "--sphere", "--certificate", "p.json", *kind)[0] == 0
     file = tmp_path / "p.json"
@@ -187,3 +190,14 @@ def test_a_name_in_a_file_cannot_rewrite_the_screen(run):
     p = sb.Polynomial.from_terms([[2]], [1], ["\x1b[2J\r"])
     sb.minimize(p).certificate.save("p.json")
     assert r"minimize \x1b[2J\r^2" in run("verify", "p.json")[1]
+
+
+@pytest.mark.parametrize("command", ["minimize", "maximize", "solve", "verify", "-h"])
+def test_the_examples_in_the_help_work(run, tmp_path, eigenvalue_sdp, command):
+    (tmp_path / "problem.txt").write_text(CIRCLE)
+    sb.write_sdp(eigenvalue_sdp, "theta1.dat-s")
+    examples = re.findall(r"(?:^ |&&|\|) sosbundle ([^&\n]*)", run(command, "-h")[1], re.MULTILINE)
+    assert len(examples) >= 2
+    for example in examples:
+        words = shlex.split(example.removesuffix("> results.jsonl").replace("*.txt", "problem.txt"))
+        assert run(*words, stdin=CIRCLE.encode())[::2] == (0, ""), example

@@ -55,7 +55,7 @@ class Page(html.parser.HTMLParser):
 def test_every_outcome_is_shown_and_survives_pickle_and_json(solve, claim):
     result = solve()
     copy = pickle.loads(pickle.dumps(result))
-    card = "".join(Page(copy._repr_html_()).pieces).replace("≤", "<=")
+    card = "".join(Page(copy._repr_html_()).pieces).replace("≤", "<=").replace("\xa0", " ")
     for shown in (repr(copy), str(copy), card):
         assert claim in shown
         assert result.status in shown
