@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import warnings
 from pathlib import Path
@@ -40,9 +41,9 @@ class SosbundleWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `SosbundleWarning` that points at the user's line, not at ours."""
-    package = Path(__file__).parent
+    ours = (Path(__file__).parent, Path(contextlib.__file__))  # some of ours are decorated
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
+    while frame is not None and any(map(Path(frame.f_code.co_filename).is_relative_to, ours)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SosbundleWarning, stacklevel=level)

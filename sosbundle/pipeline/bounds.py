@@ -139,7 +139,7 @@ class Bounds:
         is_sphere = scaled.is_bounded and not scaled.inequalities
         if not is_sphere and len(scaled.objective.coefficients) <= FEW_TERMS:
             closer = frame_about(self.search.landscape, point.x)
-            exponent = closer.enclose(scaled.problem.objective).exponent
+            exponent = min(exponent, closer.enclose(scaled.problem.objective).exponent)
         return math.ldexp(1.0, min(exponent, 1000))
 
 

@@ -22,6 +22,8 @@ BATCHED_STARTS = 48
 SINGLE_STARTS = 12
 MOST_MINIMIZERS = 1024
 MOST_FRUITLESS = 6  # polished points in a row that bring nothing new
+SAME = 1e-5  # polished minima this close are one, unless they are flat
+ENOUGH_FLAT = 48  # samples of a continuum; more of them are no longer news
 VALLEY = 0.1
 CONTENDER = 1e-5  # an unpolished value this close to the best may yet tie with it
 
@@ -154,13 +156,13 @@ class LocalSearch:
         )
 
     def _keep(self, found: LocalMinimum) -> bool:
-        """Add a minimum and its mirror images, unless they are known or there are better ones."""
+        """Add a minimum and its images unless they are known or beaten, and say if that is news."""
         if found.value - found.noise > self.value + self.noise:
             return False
         ceiling = found.value + found.noise
         self._orbits = [(m, images) for m, images in self._orbits if m.value - m.noise <= ceiling]
         self._gather()
-        reach = ROUGHLY if found.flat_directions.size else 1e-8
+        reach = ROUGHLY if found.flat_directions.size else SAME
         if len(self._orbits) == MOST_MINIMIZERS or self._is_near(found.point, self.points, reach):
             return False
         negligible = reach * self.landscape.length(found.point)
@@ -168,7 +170,7 @@ class LocalSearch:
         self._orbits.append((found, signs * found.point))
         self._orbits.sort(key=lambda orbit: orbit[0].value)
         self._gather()
-        return True
+        return not found.flat_directions.size or len(self._orbits) < ENOUGH_FLAT
 
     def _gather(self) -> None:
         self.minimizers = [minimum for minimum, _ in self._orbits]

@@ -40,7 +40,7 @@ def solve_on_faces(attempt: Attempt, eigensolver: Eigensolver) -> bool:
 def _sweep_face(attempt: Attempt, eigensolver: Eigensolver) -> Outcome:
     search, monitor = attempt.bounds.search, attempt.monitor
     with monitor.phase("face"):
-        face, value = Face(attempt.affine, _kernels(attempt)), search.value
+        face, value = Face(attempt.affine, _kernels(attempt), monitor), search.value
         monitor.check_time()
         X, face.lift = attempt.opening_point(face)
         if face.misfit(X) > EMPTY * face.lift:

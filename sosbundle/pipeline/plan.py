@@ -129,7 +129,9 @@ class Plan:
             return False
         if best and abs(best.value - bounds.lower) <= bounds.allowance(best.value):
             return False  # it is the point that lacks a proof
-        return self.scaled.is_bounded or self.route.outcome is Outcome.SOLVED
+        # A solver that is stuck close to the goal would only be more so at a higher order.
+        is_far = self.scaled.is_bounded and bounds.shortfall(bounds.lower) > 100
+        return self.route.outcome is Outcome.SOLVED or is_far
 
     def _prove_if_constant(self) -> None:
         problem = self.scaled.problem

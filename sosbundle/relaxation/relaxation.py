@@ -27,7 +27,9 @@ from sosbundle.sdp.layout import pack
 if TYPE_CHECKING:
     from sosbundle.sdp.problem import SDP
 
-CONSTANT_SHARE = 0.25  # of |v|² at order 1 that the monomial 1 has; the paper's basis gives it ½
+# The monomial 1's share of |v|² at order 1. It takes fewer sweeps than the paper's ½, but the
+# projection's condition number grows with the order unless the share is ½.
+CONSTANT_SHARE, HIGHEST_LOW_ORDER = 0.25, 5
 INACTIVE = 1e-9  # an inequality above this at a minimiser forces its block to be singular
 
 
@@ -74,8 +76,9 @@ class Relaxation:
     @classmethod
     def tuned(cls, scaled: ScaledProblem, order: int) -> Relaxation:
         """The form that is solved fastest, with |v|² ≤ 1."""
-        square = (1 - CONSTANT_SHARE) / max(1, len(scaled.domain.balls) + len(scaled.signs))
-        return cls(scaled, order, Weighting(CONSTANT_SHARE, square), plain=False)
+        share = CONSTANT_SHARE if order <= HIGHEST_LOW_ORDER else 0.5
+        square = (1 - share) / max(1, len(scaled.domain.balls) + len(scaled.signs))
+        return cls(scaled, order, Weighting(share, square), plain=False)
 
     @classmethod
     def published(cls, scaled: ScaledProblem, order: int) -> Relaxation:

@@ -21,6 +21,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from sosbundle.arrays import Floats, Sparse
+from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.dense import product
 from sosbundle.sdp.program import Program
 
@@ -34,7 +35,7 @@ class NormalEquations(Protocol):
     def solve(self, r: Floats, g: Floats | None = None) -> tuple[Floats, Floats]:
         """The y and f of the module's system; g is zero by default."""
 
-    def subtract_form(self, columns: Sparse, gram: Floats) -> None:
+    def subtract_form(self, columns: Sparse, gram: Floats, monitor: Monitor) -> None:
         """Take ``rᵢ·y(rⱼ)`` from the upper triangle of `gram`. The columns r are overwritten."""
 
 
@@ -69,12 +70,12 @@ class AffineSet:
         """The y with Bᵀy = c_free that brings Aᵀy + Z nearest to c."""
         return self._equations.solve(self._A @ (self.program.c - Z), self.program.c_free)[0]
 
-    def subtract_normal_parts(self, columns: Sparse, gram: Floats) -> None:
+    def subtract_normal_parts(self, columns: Sparse, gram: Floats, monitor: Monitor) -> None:
         """Turn the inner products of sparse vectors into those of their tangent parts, in place.
 
         Only the upper triangle of `gram` is kept right.
         """
-        self._equations.subtract_form(self._A @ columns, gram)
+        self._equations.subtract_form(self._A @ columns, gram, monitor)
 
     @functools.cached_property
     def _origin_dual(self) -> Floats:
@@ -126,17 +127,19 @@ class DiagonalPlusLowRank:
         y -= self._scaled @ w
         return y, w[self._shared :]
 
-    def subtract_form(self, columns: Sparse, gram: Floats) -> None:
+    def subtract_form(self, columns: Sparse, gram: Floats, monitor: Monitor) -> None:
         count = columns.shape[1]
         chunks = [slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)]
         coupling = (self._scaled_adjoint.tocsc() @ columns).toarray(order="F")
         for chunk in chunks:
+            monitor.check_time()
             solved = self._solve_core(coupling[:, chunk])
             gram[: chunk.stop, chunk] += product(coupling[:, : chunk.stop].T, solved)
         del coupling
         columns.data *= np.sqrt(self._inverse)[columns.indices]
         adjoint = columns.T.tocsc()
         for chunk in chunks:
+            monitor.check_time()
             gram[:, chunk] -= (adjoint @ columns[:, chunk]).toarray()
 
 
@@ -196,8 +199,9 @@ class SaddlePoint:
         solution *= self._scale
         return solution[: self._rows], solution[self._rows :]
 
-    def subtract_form(self, columns: Sparse, gram: Floats) -> None:
+    def subtract_form(self, columns: Sparse, gram: Floats, monitor: Monitor) -> None:
         for j in range(columns.shape[1]):
+            monitor.check_time()
             gram[:, j] -= columns.T @ self.solve(columns[:, [j]].toarray()[:, 0])[0]
 
 

@@ -20,6 +20,7 @@ import scipy.sparse
 from scipy.linalg import lapack
 
 from sosbundle.arrays import Floats, Integers, Sparse
+from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.dense import gram_upper
 from sosbundle.sdp.layout import SQRT2, Layout, diagonal_positions, pack
@@ -28,7 +29,7 @@ RANK_TOLERANCE = 1e-11  # the eigenvalues of E Π Eᵀ lie in [0, 1]
 
 
 class Face:
-    def __init__(self, affine: AffineSet, kernels: Mapping[int, Floats]) -> None:
+    def __init__(self, affine: AffineSet, kernels: Mapping[int, Floats], monitor: Monitor) -> None:
         """`kernels` holds orthonormal columns for some of the blocks."""
         self.affine, self.layout, self.kernels = affine, affine.layout, kernels
         self.lift = 0.0
@@ -37,7 +38,7 @@ class Face:
         self.equations = self._spread.shape[1]
         gram = _spreading_gram(kernels, self.equations)
         if self.equations:
-            affine.subtract_normal_parts(self._spread, gram)
+            affine.subtract_normal_parts(self._spread, gram, monitor)
         self._factor, self._pivots = _pivoted_cholesky(gram)
 
     def tangent(self, V: Floats) -> Floats:

@@ -109,6 +109,18 @@ def test_degenerate_input_is_ordinary_input(p, variables, minimum, maximum):
     assert_optimal(sb.maximize_on_sphere(p, variables=variables), maximum, digits=1e-15)
 
 
+@pytest.mark.parametrize("degree", [12, 24, 30])
+def test_high_degrees_on_a_circle(degree):
+    exponents = [(i, j) for i in range(degree + 1) for j in range(degree + 1 - i)]
+    p = sb.Polynomial.from_terms(
+        exponents, np.random.default_rng(degree).standard_normal(len(exponents))
+    )
+    angles = np.linspace(0, 2 * np.pi, 20000)
+    result = sb.minimize_on_sphere(p)
+    assert_optimal(result, p(np.column_stack([np.cos(angles), np.sin(angles)])).min(), digits=1e-5)
+    assert result.order == degree // 2
+
+
 @pytest.mark.parametrize("order", [2, 3, 4])
 def test_any_order_from_the_lowest(order):
     result = sb.minimize_on_sphere(QUARTIC + x * y * z, order)

@@ -7,6 +7,7 @@ import pytest
 import scipy.linalg
 import scipy.sparse
 
+from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.face import Face
 from sosbundle.sdp.layout import Layout
@@ -57,7 +58,7 @@ def test_the_face_projection_is_that_on_the_null_space_of_all_the_equations(is_p
     equations = scipy.linalg.null_space(program.B.toarray().T).T @ program.A
     along = scipy.linalg.null_space(np.vstack([equations, np.array(products).T]), rcond=1e-10)
     V = rng.standard_normal(layout.size)
-    assert Face(AffineSet(program), kernels).tangent(V) == pytest.approx(
+    assert Face(AffineSet(program), kernels, Monitor()).tangent(V) == pytest.approx(
         along @ (along.T @ V), abs=1e-10
     )
 
