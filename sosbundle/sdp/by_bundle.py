@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -28,13 +29,16 @@ from sosbundle.sdp.verdict import Judge
 PACKED_VECTORS = 20  # alive at once, with the eigensolver's and the result's
 GAP_MARGIN = 4  # η5 is relative to twice the value; with this margin the value is good to tol
 FAR = 1e5  # times the size of the objective
+TRIAL_ITERATIONS = 12
+HIGH_RANK = 30, 60  # between these, half the side: past it, the other side has the lower rank
 DIVERGED = 1e12  # times the size of the data: far enough out to be a ray, if it is one
 
 
 class BundleRun:
     """One of the two methods, on one scaling of the program."""
 
-    def __init__(self, solver: str, scaling: Scaling) -> None:
+    def __init__(self, solver: str, scaling: Scaling, sign: int) -> None:
+        self.sign, self.is_unsuited = sign, False
         self.solver, self.scaling, self.program = solver, scaling, scaling.program
         largest = max(self.program.layout.sides)
         require_memory(8 * PACKED_VECTORS * self.program.layout.size, f"A block of side {largest}")
@@ -48,35 +52,43 @@ class BundleRun:
         return AffineSet(self.program)
 
     def run(
-        self, judge: Judge, controls: Controls, monitor: Monitor, stall: Stall, sign: int
+        self, judge: Judge, controls: Controls, monitor: Monitor, patience: int, *, on_trial: bool
     ) -> None:
-        """Iterate until the judge is satisfied, the run stalls or the monitor stops it."""
-        options, side = controls.options, self.side
+        """Iterate until the judge is satisfied, the run stalls or the monitor stops it.
+
+        A run `on_trial` also ends if its rank stays high, and then sets `is_unsuited`.
+        """
+        options, side, stall = controls.options, self.side, Stall(patience)
         start = side.published_start() if options.published else self._start()
         eigensolver = Eigensolver(side.layout, controls.generator(), exact=options.published)
-        unjudged, threshold = None, controls.tol
+        unjudged, threshold, ranks = None, controls.tol, deque[int](maxlen=TRIAL_ITERATIONS)
+        high_rank = np.clip(sum(side.layout.sides) / 2, *HIGH_RANK) if on_trial else np.inf
         with monitor.stoppable():
             for state in bundle_steps(side, start, None, options, eigensolver, monitor):
-                unjudged, etas = state, self.estimate(state)
-                cost = sign * self._in_user_units(state.cost)
-                figures = {"cost": cost, "alpha": state.alpha, "width": state.width}
+                unjudged, etas, cost = state, self._estimate(state), self._in_user_units(state.cost)
+                figures = {"cost": self.sign * cost, "alpha": state.alpha, "width": state.width}
                 monitor.record(state.step, **figures, **etas._asdict())
                 error = max(etas) if options.published else self._error(state, etas)
                 if error <= threshold:
                     unjudged, threshold = None, 0.7 * error
-                    if judge.offer(self.solution(state, options.published), self.solver).is_final:
+                    if self._offer(judge, state):
                         break
-                if (
-                    stall.update(error)
-                    or abs(cost) > DIVERGED * judge.unit.primal * judge.unit.dual
-                ):
+                ranks.append(state.rank)
+                self.is_unsuited = len(ranks) == TRIAL_ITERATIONS and min(ranks) > high_rank
+                has_diverged = abs(cost) > DIVERGED * judge.unit.primal * judge.unit.dual
+                if stall.update(error) or has_diverged or self.is_unsuited:
                     break
         if unjudged is not None:
-            solution = self.solution(unjudged, options.published)
-            if not judge.offer(solution, self.solver).is_final and self.solver == "sbmp":
-                # Without the part that accounts for c, y may be a ray.
-                y = self._affine.dual(unjudged.W) - self._affine.dual(0 * self.program.c)
-                judge.offer_ray(replace(solution, y=y / self.scaling.rows), self.solver)
+            self._offer(judge, unjudged)
+
+    def _offer(self, judge: Judge, state: State) -> bool:
+        """Show the judge what a state stands for, and say whether that settles the program."""
+        solution = self._solution(state, judge.published)
+        if not judge.offer(solution, self.solver).is_final and self.solver == "sbmp":
+            # Without the part that accounts for c, y may be a ray.
+            y = self._affine.dual(state.W) - self._affine.dual(0 * self.program.c)
+            judge.offer_ray(replace(solution, y=y / self.scaling.rows), self.solver)
+        return judge.is_settled
 
     def _start(self) -> Floats:
         """Zero, except for the multipliers of equations ⟨A, X⟩ = 0 with a semidefinite A.
@@ -95,7 +107,7 @@ class BundleRun:
             return 0 * y
         return FAR * objective_norm(program) * y
 
-    def estimate(self, state: State) -> Residuals:
+    def _estimate(self, state: State) -> Residuals:
         """The original program's residuals, without forming a solution."""
         scaling, original = self.scaling, self.scaling.original
         objectives = map(self._in_user_units, (state.centre.objective, state.other_objective))
@@ -107,7 +119,7 @@ class BundleRun:
         primal = scaling.primal * typical_row * state.residual / (1 + np.linalg.norm(original.b))
         return Residuals(float(primal), 0.0, 0.0, scaling.dual * violation, gap)
 
-    def solution(self, state: State, published: bool) -> Solution:
+    def _solution(self, state: State, published: bool) -> Solution:
         """The solution of the original program that the centre and W stand for."""
         side = self.side
         x, W = side.project(state.centre.x), state.W

@@ -14,7 +14,6 @@ from sosbundle.arrays import Floats, Sparse
 from sosbundle.errors import InputError, TooLargeError
 from sosbundle.runtime.monitor import Monitor, Status, StopReason
 from sosbundle.runtime.threads import blas_threads
-from sosbundle.sdp.bundle import Stall
 from sosbundle.sdp.by_bundle import BundleRun
 from sosbundle.sdp.conic import CONIC_SOLVERS, clarabel_seconds, solve_conic
 from sosbundle.sdp.conic.forms import touches_most_entries
@@ -29,7 +28,7 @@ from sosbundle.sdp.verdict import Judge, Verdict
 
 # By Clarabel's estimated seconds: it goes first where no trace is known, or it takes over.
 QUICK, AFFORDABLE = 10, 600
-PATIENCE = {"with a successor": 20, "alone": 200, "published": 2000}
+PATIENCE, PATIENCE_WITH_A_SUCCESSOR, PUBLISHED_PATIENCE = 200, 20, 2000
 
 
 def solve_sdp(sdp: SDP, **controls: Any) -> SDPResult:
@@ -37,7 +36,8 @@ def solve_sdp(sdp: SDP, **controls: Any) -> SDPResult:
 
     By default this runs SBMD if tr X is constant on the feasible set, and SBMP if tr Z is. Failing
     that, a small program goes to Clarabel, and a large one to the bundle method with a penalty that
-    it finds as it goes. If the bundle method stalls, Clarabel or SCS takes over.
+    it finds as it goes. If the bundle method stalls,
+    Clarabel or SCS takes over.
 
     Parameters
     ----------
@@ -111,42 +111,53 @@ class Plan:
             self._check_equations()
             if self.controls.solver in CONIC_SOLVERS:
                 self._by_conic(self.controls.solver)
-            elif self.controls.solver != "auto" or self.controls.options.published:
-                self._by_bundle(self._bundle_run(), "alone")
+            elif self.controls.solver != "auto":
+                self._by_bundle(self._bundle_run(self.controls.solver))
+            elif self.controls.options.published:
+                self._by_bundle(self._methods()[0])
             else:
                 self._automatically()
         return self.judge.best
 
     def _automatically(self) -> None:
-        run = self._bundle_run()
+        first, rival = self._methods()
         is_asked_for = self.controls.options != BundleOptions()
-        if run.side.constant_trace or is_asked_for or self.seconds > QUICK:
-            self._by_bundle(run, "with a successor" if self.seconds <= AFFORDABLE else "alone")
-        del run
+        if first.side.constant_trace or is_asked_for or self.seconds > QUICK:
+            self._by_bundle(first, on_trial=rival is not first and not is_asked_for)
+            if first.is_unsuited:
+                self._by_bundle(rival, on_trial=True)
+                self._by_bundle(first)
         with contextlib.suppress(TooLargeError):  # then the bundle method's answer stands
             self._by_conic("clarabel" if self.seconds <= AFFORDABLE else "scs")
 
-    def _bundle_run(self) -> BundleRun:
-        """The method that is named, or else the one whose other side is likely to have low rank."""
-        options, program = self.controls.options, self.program
-        has_units = any((options.rho, options.alpha, options.alpha_min, options.alpha_max))
-        scaling = self.unscaled if has_units else self.judge.unit
-        if self.controls.solver != "auto":
-            return BundleRun(self.controls.solver, scaling)
-        dual, primal = BundleRun("sbmd", scaling), BundleRun("sbmp", scaling)
-        if dual.side.constant_trace:
-            return dual
-        # tr Z is constant if the equations are blind to adding the identity to X.
-        shift = scaling.program.A @ program.layout.identity()
-        is_blind = np.linalg.norm(_unreachable(scaling.program.B, shift)) < 1e-8
+    def _methods(self) -> tuple[BundleRun, BundleRun]:
+        """The method that has a constant trace, if any, and the one with a low rank in prospect."""
+        dual, primal = self._bundle_run("sbmd"), self._bundle_run("sbmp")
+        program = self.judge.unit.program
         # Few equations leave X a low rank; many, as for a sum of squares, leave Z one.
         are_many = touches_most_entries(program) and len(program.b) > sum(program.layout.sides)
-        return primal if is_blind or are_many else dual
+        likelier = primal if are_many else dual
+        if dual.side.constant_trace:
+            return dual, likelier
+        # tr Z is constant if the equations are blind to adding the identity to X.
+        shift = program.A @ program.layout.identity()
+        is_blind = np.linalg.norm(_unreachable(program.B, shift)) < 1e-8
+        return primal if is_blind else likelier, likelier
 
-    def _by_bundle(self, run: BundleRun, situation: str) -> None:
+    def _bundle_run(self, solver: str) -> BundleRun:
+        options = self.controls.options
+        has_units = any((options.rho, options.alpha, options.alpha_min, options.alpha_max))
+        return BundleRun(solver, self.unscaled if has_units else self.judge.unit, self.sign)
+
+    def _by_bundle(self, run: BundleRun, *, on_trial: bool = False) -> None:
+        if self.controls.options.published:
+            patience = PUBLISHED_PATIENCE
+        elif self.controls.solver == "auto" and self.seconds <= AFFORDABLE:
+            patience = PATIENCE_WITH_A_SUCCESSOR
+        else:
+            patience = PATIENCE
         if not self._is_settled():
-            stall = Stall(PATIENCE["published" if self.controls.options.published else situation])
-            run.run(self.judge, self.controls, self.monitor, stall, self.sign)
+            run.run(self.judge, self.controls, self.monitor, patience, on_trial=on_trial)
 
     def _by_conic(self, solver: str) -> None:
         """Their tests are not ours, so they aim lower, and may try again on the data as given."""

@@ -6,7 +6,7 @@ import pytest
 from sdp_cases import assert_optimal, flatten, lowest, planted, residuals_of
 
 import sosbundle as sb
-from sosbundle.sdp import solve
+from sosbundle.sdp import by_bundle, solve
 
 SOLVERS = ["auto", "sbmp", "sbmd", "clarabel", "scs"]
 SHAPES = {
@@ -161,6 +161,21 @@ def test_a_large_program_with_no_trace_goes_to_the_bundle(monkeypatch):
     result = sb.solve_sdp(sdp)
     assert_optimal(sdp, result, value)
     assert result.solver == "sbmd"
+
+
+def test_a_high_rank_sends_the_run_to_the_other_side():
+    """In matrix completion tr Z is constant, but it is X that has the low rank."""
+    result = sb.solve_sdp(sb.gallery.matrix_completion(45, 1, share=0.4), tol=1e-4)
+    assert (result.status, result.solver) == ("optimal", "sbmd")
+
+
+def test_a_sum_of_squares_stays_with_sbmp_while_its_rank_is_high(monkeypatch):
+    monkeypatch.setattr(solve, "QUICK", 0)
+    monkeypatch.setattr(by_bundle, "HIGH_RANK", (0, 0))
+    p = sb.gallery.broyden(8)
+    result = sb.solve_sdp(sb.relax(sb.Problem(p, [sb.sphere(p.variables)]), 2).sdp)
+    assert result.nit > by_bundle.TRIAL_ITERATIONS
+    assert {record.eta1 for record in result.history} == {0}
 
 
 def test_an_equation_that_leaves_no_interior():

@@ -34,6 +34,7 @@ class State:
     other_objective: float  # the other side's objective at W, as an estimate of min F
     rho: float
     alpha: float
+    rank: int  # of the master's solution, in the blocks that are not held whole
     bundle: Bundle
 
     @property
@@ -91,7 +92,7 @@ def bundle_steps(
         bundle = bundle.updated(trial.s, trial.gradient, size.r_past, pairs.vectors)
 
         step = "descent" if is_descent else "null"
-        figures = trial.predicted, residual, other_objective, rho, alpha
+        figures = trial.predicted, residual, other_objective, rho, alpha, size.rank
         yield State(centre, candidate, step, *figures, bundle)
 
 

@@ -111,14 +111,14 @@ class BundleSize:
         is_free = options.r_past is None and options.r_current is None
         self.is_whole = self._smallest_blocks(layout) & is_free
         self._further_blocks = max(0, int(np.count_nonzero(~self.is_whole)) - 1)
-        self.r_past = options.r_past or 0
+        self.rank, self.r_past = 0, options.r_past or 0
         self.r_current = options.r_current or self.CURRENT[0] + self._further_blocks
 
     def update(self, bundle: Bundle, s: Floats, pairs: Eigenpairs) -> None:
         """`pairs` are the last ones found."""
         spectra = (np.linalg.eigvalsh(bundle.part(s, block)) for block in bundle.bases)
         values = np.concatenate([np.zeros(1), *spectra])
-        rank = int(np.count_nonzero(values > self.RANK_TOLERANCE * values.max()))
+        self.rank = rank = int(np.count_nonzero(values > self.RANK_TOLERANCE * values.max()))
         if self.options.r_past is None:
             if rank > self._cap:
                 self._cap = min(self._cap * self.CAP_GROWTH, self.LAST_CAP)
