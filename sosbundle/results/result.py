@@ -109,7 +109,7 @@ class Result:
 
     @functools.cached_property
     def _user_moments(self) -> tuple[Floats, Integers] | None:
-        return self._moments and self._moments.in_user_variables()
+        return None if self._moments is None else self._moments.in_user_variables()
 
     @property
     def moment_matrix(self) -> Floats | None:
