@@ -60,14 +60,16 @@ class Attempt:
 
     def opening_point(self, face: Face | None = None) -> tuple[Floats, float]:
         """The point nearest the best one so far, or else zero; and its typical eigenvalue."""
-        relaxation, layout = self.relaxation, self.relaxation.layout
-        nearest = self.affine.project if face is None else face.nearest
-        X = nearest(np.zeros(layout.size) if self.best is None else self.best.revealed())
+        layout, best = self.relaxation.layout, self.best
+        X = self._nearest(np.zeros(layout.size) if best is None else best.revealed(), face)
         # A polynomial that is constant on the feasible set has X = 0.
         scale = max(typical_eigenvalue(X, sum(layout.sides)), 1e-14)
-        if self.best is None:
-            relaxation.lift_idle(X, scale)
+        if best is None:
+            self.relaxation.lift_idle(X, scale)
         return X, scale
+
+    def _nearest(self, X: Floats, face: Face | None) -> Floats:
+        return self.affine.project(X) if face is None else face.nearest(X)
 
     def bound_at(self, level: float, lowest: float) -> float:
         """Every iterate is a bound: γ + τ·min(0, λmin)."""
@@ -94,11 +96,7 @@ class Attempt:
         if (best := self.best) is None or best is self._proved:
             return
         with self.monitor.phase("proof"):
-            X = (
-                self.affine.project(best.X)
-                if best.face is None
-                else best.face.nearest(best.revealed())
-            )
+            X = self._nearest(best.revealed(), best.face)
             certificate = certify_point(self.relaxation, self.affine, X, best.lowest)
         self.bounds.offer(certificate, best.solver)
         # An estimate that the proof did not bear out must not keep better iterates away.
@@ -123,7 +121,7 @@ class Attempt:
     def moments_of(self, W: Floats) -> Moments:
         """The main blocks of a positive semidefinite dual estimate, as a moment matrix."""
         layout = Layout(len(term.basis) for term in self.relaxation.main_terms)
-        pairs = Eigensolver(layout).lowest(-W[: layout.size], MOST_MOMENT_VECTORS)
+        pairs = Eigensolver(layout, self.rng).dominant(-W[: layout.size], MOST_MOMENT_VECTORS)
         basis, weights = self.relaxation.main.basis, self.relaxation.main.weights
         starts, columns = np.cumsum([0, *layout.sides]), [np.zeros((len(basis), 0))]
         for block, values in pairs.block_values.items():

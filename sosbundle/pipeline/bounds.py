@@ -8,8 +8,8 @@ import numpy as np
 
 from sosbundle.arrays import Floats
 from sosbundle.pipeline.incumbent import FEW_TERMS, Incumbent, establish, frame_about
-from sosbundle.pipeline.landscape import LocalMinimum
 from sosbundle.pipeline.local_search import LocalSearch
+from sosbundle.pipeline.newton import LocalMinimum
 from sosbundle.results.certificate import Certificate
 from sosbundle.results.moments import Moments
 from sosbundle.runtime.monitor import Monitor

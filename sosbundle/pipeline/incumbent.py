@@ -10,6 +10,7 @@ import numpy as np
 
 from sosbundle.arrays import Floats
 from sosbundle.pipeline.landscape import Landscape
+from sosbundle.pipeline.newton import polish
 from sosbundle.polynomials.exact import approximate, float_above, sign, to_float
 from sosbundle.polynomials.frame import Enclosure, Frame
 from sosbundle.results.attained import simple_point, value_at, value_near
@@ -35,7 +36,7 @@ def establish(landscape: Landscape, u: Floats, floor: float, tol: float) -> Incu
     # The frame's coefficients dwarf the value: expand about the point itself.
     problem, frame = landscape.problem, frame_about(landscape, found.x)
     closer = Landscape(problem, frame, frame.enclose(problem.minimand), landscape.signs)
-    minimum = closer.polish(np.where(landscape.movable, 0.0, u))
+    minimum = polish(closer, np.where(landscape.movable, 0.0, u))
     if minimum is None:
         return found
     return min(found, _establish_in(closer, minimum.point), key=lambda point: point.ceiling)

@@ -13,7 +13,8 @@ from sosbundle.pipeline.descent import (
     projected_gradient,
     sequential_quadratic,
 )
-from sosbundle.pipeline.landscape import MOST_NEWTON_STEPS, ROUGHLY, Landscape, LocalMinimum
+from sosbundle.pipeline.landscape import ROUGHLY, Landscape
+from sosbundle.pipeline.newton import MOST_NEWTON_STEPS, LocalMinimum, polish
 from sosbundle.relaxation.exact.scaling import balanced_frame
 from sosbundle.relaxation.scaled import ScaledProblem
 from sosbundle.runtime.monitor import Monitor
@@ -95,7 +96,7 @@ class LocalSearch:
         """Whether a step along a flat direction of some minimiser leads to another one."""
         for minimum in [m for m in self.minimizers if m.flat_directions.size][:4]:
             for step in (0.05, -0.05):
-                other = self.landscape.polish(minimum.point + step * minimum.flat_directions[:, 0])
+                other = polish(self.landscape, minimum.point + step * minimum.flat_directions[:, 0])
                 is_tied = (
                     other is not None and other.value <= minimum.value + minimum.noise + other.noise
                 )
@@ -142,7 +143,7 @@ class LocalSearch:
             if self.minimizers and (fruitless == MOST_FRUITLESS or self._monitor.time_left <= 0):
                 return
             steps = MOST_NEWTON_STEPS if self._monitor.time_left > 0 else 1
-            tried, minimum = np.vstack([tried, point]), self.landscape.polish(point, steps)
+            tried, minimum = np.vstack([tried, point]), polish(self.landscape, point, steps)
             if minimum is not None and np.isfinite(minimum.value) and self._keep(minimum):
                 fruitless = 0
             elif self.minimizers:

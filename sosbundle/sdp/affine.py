@@ -22,7 +22,6 @@ import scipy.sparse.linalg
 
 from sosbundle.arrays import Floats, Sparse
 from sosbundle.runtime.monitor import Monitor
-from sosbundle.sdp.dense import product
 from sosbundle.sdp.program import Program
 
 REGULARISATION = 1e-14  # makes dependent equations and free variables harmless
@@ -130,11 +129,11 @@ class DiagonalPlusLowRank:
     def subtract_form(self, columns: Sparse, gram: Floats, monitor: Monitor) -> None:
         count = columns.shape[1]
         chunks = [slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)]
-        coupling = (self._scaled_adjoint.tocsc() @ columns).toarray(order="F")
+        coupling = self._scaled_adjoint.tocsc() @ columns
         for chunk in chunks:
             monitor.check_time()
-            solved = self._solve_core(coupling[:, chunk])
-            gram[: chunk.stop, chunk] += product(coupling[:, : chunk.stop].T, solved)
+            solved = self._solve_core(coupling[:, chunk].toarray(order="F"))
+            gram[: chunk.stop, chunk] += coupling[:, : chunk.stop].T @ solved
         del coupling
         columns.data *= np.sqrt(self._inverse)[columns.indices]
         adjoint = columns.T.tocsc()

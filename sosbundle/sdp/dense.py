@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import get_blas_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from sosbundle.arrays import Floats
 
@@ -35,3 +35,16 @@ def gram_upper(factor: Floats) -> Floats:
         return np.zeros((len(factor), len(factor)), dtype=factor.dtype, order="F")
     flip = not factor.flags.f_contiguous
     return get_blas_funcs("syrk", (factor,))(1.0, factor.T if flip else factor, trans=flip)
+
+
+def orthonormal(vectors: Floats) -> Floats:
+    """Orthonormal columns with the same span: by Cholesky where that is safe, as it is faster."""
+    gram = gram_upper(vectors.T)
+    lengths = np.sqrt(gram.diagonal())
+    factor, failure = get_lapack_funcs("potrf", (gram,))(gram)
+    if not failure and np.all(factor.diagonal() > 0.2 * lengths):
+        return get_blas_funcs("trsm", (vectors,))(1.0, factor, vectors, side=1)
+    factorise, expand = get_lapack_funcs(("geqrf", "orgqr"), (vectors,))
+    work = 64 * vectors.shape[1]
+    reflectors, scales = factorise(vectors, lwork=work)[:2]
+    return expand(reflectors, scales, lwork=work, overwrite_a=True)[0]

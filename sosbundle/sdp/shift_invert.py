@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from sosbundle.arrays import Floats
-from sosbundle.sdp.dense import gram_upper, product, symmetric_product
+from sosbundle.sdp.dense import orthonormal, product, symmetric_product
 
 LANCZOS_STEPS = 3
 MOST_RESTARTS = 8
@@ -27,7 +27,7 @@ def refine_lowest(
     The first `wanted` pairs are refined until their residuals are `tolerance` of the largest
     eigenvalue of the inverse.
     """
-    vectors = _orthonormal(np.asfortranarray(start, dtype=upper.dtype))
+    vectors = orthonormal(np.asfortranarray(start, dtype=upper.dtype))
     highest = np.linalg.eigvalsh(product(vectors.T, symmetric_product(upper, vectors)))[0]
     factorise, solve = scipy.linalg.get_lapack_funcs(("potrf", "potrs"), (upper,))
     factor = np.empty_like(upper)
@@ -47,7 +47,7 @@ def refine_lowest(
         for known in range(0, basis.shape[1], width):
             for _ in range(2 if known else 0):  # twice is enough, even for converged vectors
                 span = basis[:, :known]
-                vectors = _orthonormal(vectors - product(span, product(span.T, vectors)))
+                vectors = orthonormal(vectors - product(span, product(span.T, vectors)))
             basis[:, known : known + width] = vectors
             images[:, known : known + width] = vectors = solve(factor, vectors)[0]
         inverses, rotation = scipy.linalg.eigh(
@@ -56,20 +56,7 @@ def refine_lowest(
         inverses, rotation = inverses[: -width - 1 : -1], rotation[:, : -width - 1 : -1]
         vectors, improved = product(basis, rotation), product(images, rotation)
         residuals = np.linalg.norm(improved - vectors * inverses, axis=0)
-        vectors = _orthonormal(improved)
+        vectors = orthonormal(improved)
         if residuals[:wanted].max() <= tolerance * inverses[0]:
             return 1 / inverses.astype(float) - shift, vectors
     return None
-
-
-def _orthonormal(vectors: Floats) -> Floats:
-    """By Cholesky where the columns are far from dependent, which is several times faster."""
-    gram = gram_upper(vectors.T)
-    lengths = np.sqrt(gram.diagonal())
-    factor, failure = scipy.linalg.get_lapack_funcs("potrf", (gram,))(gram)
-    if not failure and np.all(factor.diagonal() > 0.2 * lengths):
-        return scipy.linalg.get_blas_funcs("trsm", (vectors,))(1.0, factor, vectors, side=1)
-    factorise, expand = scipy.linalg.get_lapack_funcs(("geqrf", "orgqr"), (vectors,))
-    work = 64 * vectors.shape[1]
-    reflectors, scales = factorise(vectors, lwork=work)[:2]
-    return expand(reflectors, scales, lwork=work, overwrite_a=True)[0]

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from sosbundle.arrays import Floats
-from sosbundle.sdp.dense import gram_upper
+from sosbundle.sdp.dense import gram_upper, orthonormal, product, symmetric_product
 from sosbundle.sdp.layout import Layout, pack, unpack_upper
 from sosbundle.sdp.shift_invert import refine_lowest
 
@@ -57,15 +57,24 @@ class Eigensolver:
 
     def lowest(self, X: Floats, count: int) -> Eigenpairs:
         """The `count` lowest eigenpairs over all the blocks."""
-        pairs: dict[int, Pairs] = {}
-        for batch in self.layout.batches:
-            values, vectors = np.linalg.eigh(batch.gather(X))
-            pairs.update(zip(batch.blocks.tolist(), zip(values, vectors, strict=True), strict=True))
+        pairs = self._of_small_blocks(X)
         for block in self.layout.large_blocks:
             upper = unpack_upper(X[self.layout.span(block)])
             width = min(count + SPARE_VECTORS, len(upper))
             found = self._refine(block, upper, width, wanted=1, tolerance=1e-5)
             pairs[block] = self._last[block] = found or _by_lapack(upper, width)
+        return _lowest_of(pairs, count)
+
+    def dominant(self, X: Floats, count: int) -> Eigenpairs:
+        """`lowest` for a negative semidefinite X of about that rank or less, from random probes."""
+        pairs = self._of_small_blocks(X)
+        for block in self.layout.large_blocks:
+            upper = unpack_upper(X[self.layout.span(block)])
+            span = self._rng.standard_normal((len(upper), min(len(upper), count + SPARE_VECTORS)))
+            for _ in range(2):
+                span = orthonormal(symmetric_product(upper, span))
+            values, axes = np.linalg.eigh(product(span.T, symmetric_product(upper, span)))
+            pairs[block] = values, product(span, axes)
         return _lowest_of(pairs, count)
 
     def deficit(self, X: Floats, level: float, *, rough: bool = False) -> Deficit:
@@ -85,6 +94,13 @@ class Eigensolver:
             matrix[span] = pack(gram_upper(vectors[:, : len(lacking)] * np.sqrt(lacking)))
             rank, lowest = rank + len(lacking), min(lowest, values[0])
         return Deficit(matrix, rank, float(lowest))
+
+    def _of_small_blocks(self, X: Floats) -> dict[int, Pairs]:
+        pairs: dict[int, Pairs] = {}
+        for batch in self.layout.batches:
+            values, vectors = np.linalg.eigh(batch.gather(X))
+            pairs.update(zip(batch.blocks.tolist(), zip(values, vectors, strict=True), strict=True))
+        return pairs
 
     def _below(self, block: int, upper: Floats, level: float) -> Pairs:
         """The eigenpairs under a level, and a few more."""

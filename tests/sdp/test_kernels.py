@@ -80,6 +80,14 @@ def test_warm_started_eigenpairs_follow_a_moving_matrix(rough):
         assert low.lowest(layout.pack(blocks), 4).values[0] == pytest.approx(values[0], rel=1e-9)
 
 
+@pytest.mark.parametrize("rank", [0, 3, 20])
+def test_random_probes_recover_a_matrix_of_low_rank(rank):
+    rng, layout = np.random.default_rng(4), Layout([200])
+    matrix = with_spectrum(rng, np.pad(-np.geomspace(1, 1e-8, rank), (0, 200 - rank)))
+    pairs = Eigensolver(layout).dominant(layout.pack([matrix]), 20)
+    assert pairs.vectors[0] * pairs.values @ pairs.vectors[0].T == pytest.approx(matrix, abs=1e-12)
+
+
 def test_a_new_eigenvalue_far_below_the_known_ones_is_found():
     layout, values = Layout([300]), np.linspace(0, 1, 300)
     solver = Eigensolver(layout)
