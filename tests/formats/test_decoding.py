@@ -25,7 +25,7 @@ def test_text_is_the_same_however_it_was_saved(encoding, line_end, pack):
         (bytes(100), "not a text file"),
         (b"min x\r\x1b[0m", "line 2 holds the control character"),
         ("min x".encode("utf-16")[:-1], "damaged utf-16"),
-        (gzip.compress(b"min x")[:-6], "damaged gzip"),
+        (gzip.compress(b"min x", mtime=0)[:-6], "damaged gzip"),
     ],
 )
 def test_what_is_not_text_is_refused(data, cause):
