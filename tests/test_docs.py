@@ -1,4 +1,4 @@
-"""The examples in the README, the manual and the docstrings run, and the manual's links lead somewhere."""
+"""The examples in the README, the manual and the docstrings run, and the links lead somewhere."""
 
 import doctest
 import importlib

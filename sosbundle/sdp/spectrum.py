@@ -70,7 +70,8 @@ class Eigensolver:
         pairs = self._of_small_blocks(X)
         for block in self.layout.large_blocks:
             upper = unpack_upper(X[self.layout.span(block)])
-            span = self._rng.standard_normal((len(upper), min(len(upper), count + SPARE_VECTORS)))
+            probes = min(len(upper), count + SPARE_VECTORS)
+            span: Floats = self._rng.standard_normal((len(upper), probes))
             for _ in range(2):
                 span = orthonormal(symmetric_product(upper, span))
             values, axes = np.linalg.eigh(product(span.T, symmetric_product(upper, span)))

@@ -10,9 +10,9 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 from scipy.linalg import get_blas_funcs
 
 from sosbundle.arrays import Floats
@@ -71,7 +71,7 @@ class CurvatureHistory:
 
     def __init__(self, size: int) -> None:
         length = int(np.clip(HISTORY_BYTES // (16 * max(size, 1)), 4, 12))
-        self._dtype: DTypeLike = np.float32 if 16 * length * size > HISTORY_BYTES else np.float64
+        self._dtype: Any = np.float32 if 16 * length * size > HISTORY_BYTES else np.float64
         self._pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=length)
         self._last: tuple[Floats, Floats] | None = None  # a descent direction and the step taken
         self._dot, self._add = get_blas_funcs(("dot", "axpy"), dtype=self._dtype)

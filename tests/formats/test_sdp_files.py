@@ -43,7 +43,7 @@ def read(tmp_path, data, reader=sb.read_sdp):
         SDPA.replace(" ", ", ").rstrip(),
         SDPA.replace("\n", "\r\n").encode("utf-8-sig"),
         SDPA.encode("utf-16"),
-        gzip.compress(SDPA.encode()),
+        gzip.compress(SDPA.encode(), mtime=0),
     ],
 )
 def test_sdpa_as_people_save_it(tmp_path, data):
