@@ -15,7 +15,8 @@ from pathlib import Path
 import scipy.linalg  # noqa: F401  (loaded first, so that the controller sees its BLAS)
 from threadpoolctl import ThreadpoolController
 
-SMALLEST_THREADED_SIDE = 400
+# Below this a second thread gains little, and loses a lot when another process wants a core.
+SMALLEST_THREADED_SIDE = 1000
 
 
 @functools.cache

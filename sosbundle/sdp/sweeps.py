@@ -80,7 +80,8 @@ class CurvatureHistory:
         """The quasi-Newton step from a point where minus the gradient is `descent`."""
         descent = descent.astype(self._dtype, copy=False)
         if self._last is not None:
-            change, move = self._last[0] - descent, self._last[1]
+            earlier, move = self._last
+            change: Floats = earlier - descent
             if (curvature := self._dot(change, move)) > 0:
                 self._pairs.append((move, change, curvature))
         step: Floats = descent.copy()
