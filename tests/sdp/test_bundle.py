@@ -100,13 +100,6 @@ def test_the_penalty_finds_the_trace(looseness):
     assert -last.cost == pytest.approx(value, rel=1e-6)
 
 
-def test_a_margin_leads_into_the_cone():
-    sdp = sb.gallery.random_sdp(50, 200, 48)
-    side = PrimalSide(AffineSet(sb.SDP(0 * sdp.C, sdp.A, sdp.b, sdp.blocks).program), margin=0.1)
-    assert side.constant_trace is None
-    assert max(state.candidate.lowest for state in states(side, 8, trace_bound=1.0)) > 0
-
-
 def test_the_bundle_grows_to_the_rank():
     # X = I is the only solution, so the bundle must come to span everything.
     sdp = sb.SDP(np.diag(np.arange(45.0)), np.eye(45 * 45), np.eye(45).ravel(), [45])

@@ -70,7 +70,7 @@ def bundle_steps(
     must_move = options.published and not np.allclose(x, start)
     centre, pairs = _evaluate(side, x, penalty, eigensolver, size.r_past + size.r_current)
     bundle = Bundle.first(side.layout, size.is_whole, pairs.vectors)
-    weight = ProximalWeight(options, pairs.values - side.margin, penalty.rho)
+    weight = ProximalWeight(options, pairs.values, penalty.rho)
     master = master_solver(options, monitor)
     del start
     while True:
@@ -103,8 +103,8 @@ def _evaluate(
     pairs = eigensolver.lowest(side.matrix(x), count)
     lowest = pairs.values[0]
     if penalty.is_exact:  # then the point can be moved to the cone's boundary, and F does not rise
-        x += (side.margin - lowest) * side.rise
-        lowest = side.margin
+        x -= lowest * side.rise
+        lowest = 0.0
     return Point.on(side, x, lowest), pairs
 
 

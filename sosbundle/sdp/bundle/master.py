@@ -2,13 +2,13 @@
 
 By minimax duality the minimiser is centre + d/α, where d = L W − slope and W = lift(s) solves
 
-    min  ⟨W, M(centre) − margin·I⟩ + ‖d‖²/2α     s.t.  s ⪰ 0,  tr s = ρ.
+    min  ⟨W, M(centre)⟩ + ‖d‖²/2α     s.t.  s ⪰ 0,  tr s = ρ.
 
-The gradient in s is the restriction to the bundle of M(candidate) − margin·I. Any feasible s gives
+The gradient in s is the restriction to the bundle of M(candidate). Any feasible s gives
 a candidate and an affine minorant of F, so the problem may be solved inexactly. That minorant
 predicts the decrease
 
-    δ = ρ·max(0, margin − λmin(centre)) + ⟨W, M(centre) − margin·I⟩ + ‖d‖²/α,
+    δ = ρ·max(0, −λmin(centre)) + ⟨W, M(centre)⟩ + ‖d‖²/α,
 
 and the whole model predicts δ less the duality gap, which is therefore measured against δ.
 
@@ -39,12 +39,12 @@ class Point:
     x: Floats  # X or y
     objective: float
     lowest: float  # λmin of its matrix, as the eigensolver has it
-    violation: float  # max(0, margin − λmin)
+    violation: float  # max(0, −λmin)
 
     @classmethod
     def on(cls, side: Side, x: Floats, lowest: float) -> Point:
         objective = float(side.slope @ x) + side.offset
-        return cls(x, objective, float(lowest), max(0.0, side.margin - float(lowest)))
+        return cls(x, objective, float(lowest), max(0.0, -float(lowest)))
 
     def cost(self, rho: float) -> float:
         """F. If ρ bounds the other side's trace, this bounds the optimal value from above."""
@@ -78,7 +78,6 @@ class MasterProblem:
         # An iterative eigensolver can miss a direction that the bundle has.
         seen = np.delete(self.feasible.eigenvalues(self._at_centre), SLACK).min()
         self.centre = Point.on(side, centre.x, seen) if seen < centre.lowest else centre
-        self._at_centre[np.delete(bundle.small.diagonal, SLACK)] -= side.margin
         self._kappa = 0.0 if euclidean else 1 / (1 + side.rise_misfit)
         self._rise = self._backward(side.rise)
         self._rise_slope = float(side.rise @ side.slope)
@@ -101,7 +100,7 @@ class MasterProblem:
         return x
 
     def other_side(self, s: Floats) -> tuple[float, float]:
-        """‖d‖, and offset − ⟨W, M(0) − margin·I⟩: if d = 0, that is a lower bound on F."""
+        """‖d‖, and offset − ⟨W, M(0)⟩: if d = 0, that is a lower bound on F."""
         d = self.residual(s)
         objective = self.centre.objective + d @ self.centre.x - s @ self._at_centre
         return float(np.linalg.norm(d)), float(objective)

@@ -25,7 +25,7 @@ class ProximalWeight:
     TRUSTED_GAP = 0.5  # a null step after a rougher master may be the master's own fault
 
     def __init__(self, options: BundleOptions, values: Floats, rho: float) -> None:
-        """`values` are the lowest eigenvalues at the start, less the margin."""
+        """`values` are the lowest eigenvalues at the start."""
         self.options, self._nulls = options, 0
         first = options.alpha or self._natural(values, rho)
         self._least = options.alpha_min or min(first, options.alpha_max or first) * self.RANGE[0]

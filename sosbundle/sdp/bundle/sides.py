@@ -2,7 +2,7 @@
 
 Over the points x of an affine set,
 
-    F(x) = slope·x + offset + ρ·max(0, margin − λmin(M(x))),     M(x + d) = M(x) + L*d,
+    F(x) = slope·x + offset + ρ·max(0, −λmin(M(x))),     M(x + d) = M(x) + L*d,
 
 where L maps a matrix W to a direction in the set:
 
@@ -17,7 +17,6 @@ from __future__ import annotations
 
 import functools
 from abc import ABC, abstractmethod
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -34,30 +33,12 @@ LARGEST_IMAGES = 2e7  # entries
 DENSE_SHARE = 0.1  # of nonzeros in A, above which BLAS is faster
 
 
-class Subspace(Protocol):
-    """What the primal side needs of an affine set of matrices."""
-
-    @property
-    def layout(self) -> Layout: ...
-
-    @property
-    def cost(self) -> Floats: ...
-
-    @property
-    def offset(self) -> float: ...
-
-    def project(self, X: Floats) -> Floats: ...
-
-    def tangent(self, V: Floats) -> Floats: ...
-
-
 class Side(ABC):
     """The module's F, but for ρ."""
 
     layout: Layout
     slope: Floats
     offset: float
-    margin = 0.0
 
     @abstractmethod
     def published_start(self) -> Floats:
@@ -105,23 +86,23 @@ class Side(ABC):
 
 
 class PrimalSide(Side):
-    """SBMP's side. A positive `margin` asks for eigenvalues of at least that size."""
+    """SBMP's side."""
 
-    def __init__(self, subspace: Subspace, margin: float = 0.0) -> None:
-        self.layout, self.slope, self.offset = subspace.layout, subspace.cost, subspace.offset
-        self.subspace, self.margin = subspace, margin
+    def __init__(self, affine: AffineSet) -> None:
+        self.layout, self.slope, self.offset = affine.layout, affine.cost, affine.offset
+        self.affine = affine
 
     def published_start(self) -> Floats:
         return self.layout.identity()
 
     def project(self, x: Floats) -> Floats:
-        return self.subspace.project(x)
+        return self.affine.project(x)
 
     def matrix(self, x: Floats) -> Floats:
         return x
 
     def forward(self, W: Floats) -> Floats:
-        return self.subspace.tangent(W)
+        return self.affine.tangent(W)
 
     def backward(self, direction: Floats) -> Floats:
         return direction
