@@ -32,6 +32,7 @@ from sosbundle.polynomials.parser import read_string
 from sosbundle.polynomials.printing import format_terms
 from sosbundle.polynomials.sympy_reader import read_sympy
 from sosbundle.polynomials.variables import Scope, Variables, as_variables, numbered
+from sosbundle.runtime.memory import collection_paused
 
 VALUES_AT_ONCE = 2**20  # of monomials at points, while evaluating
 
@@ -72,6 +73,7 @@ class Polynomial:
         self.values = values[order]
 
     @classmethod
+    @collection_paused()
     def from_string(cls, text: str, variables: Any = None) -> Polynomial:
         """Read text such as ``"x^4 - 3x*y"``. A decimal stands for its exact value.
 
@@ -87,6 +89,7 @@ class Polynomial:
         return cls.expanded(Sum(read_string(text, scope)), scope)
 
     @classmethod
+    @collection_paused()
     def from_sympy(cls, expr: Any, variables: Any = None) -> Polynomial:
         """Read a SymPy expression or `Poly`, expanded or not. A `Float` is its binary value.
 

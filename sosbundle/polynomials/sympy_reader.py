@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from fractions import Fraction
 
 import sympy
 
@@ -55,7 +56,7 @@ class _Reader:
         if not node.is_Mul:
             return self._factor(node, depth)
         first, *rest = node.args
-        if depth == 0 and (value := _as_float(first)):
+        if depth == 0 and (value := _plain_number(first)):
             try:  # nearly every term of a long expanded sum: a number times familiar powers
                 return Term(value, sum(map(self._monomials.__getitem__, map(id, rest)), ()))
             except KeyError:
@@ -65,7 +66,7 @@ class _Reader:
 
     def _scaled(self, first: sympy.Expr, factors: list[Term], depth: int) -> Term:
         # Nothing multiplies an outermost term again, so a float can stand for its coefficient.
-        if depth == 0 and (value := _as_float(first)):
+        if depth == 0 and (value := _plain_number(first)):
             coefficient, names, powers = expression.product(factors)
             if coefficient == 1:
                 return Term(value, names, powers)
@@ -109,14 +110,12 @@ class _Reader:
         return Term(names=(name,))
 
 
-def _as_float(node: sympy.Expr) -> float | None:
-    """The number as a float, which is much quicker than a `Fraction`, if that is plainly exact."""
+def _plain_number(node: sympy.Expr) -> float | Fraction | None:
+    """A number of ordinary size; as a float, which is much quicker, where that is exact."""
     if node.is_Float:
         negative, mantissa, exponent, _ = node._mpf_
-        mantissa = -int(mantissa) if negative else int(mantissa)
-    elif node.is_Rational and node.q.bit_count() == 1:
-        mantissa, exponent = node.p, 1 - node.q.bit_length()
-    else:
-        return None
-    is_exact = abs(mantissa) < FLOAT_INTEGERS and abs(exponent) < 900
-    return math.ldexp(mantissa, exponent) if is_exact else None
+        if mantissa < FLOAT_INTEGERS and abs(exponent) < 900:
+            return math.ldexp(-int(mantissa) if negative else int(mantissa), exponent)
+    elif node.is_Rational and abs(node.p) < FLOAT_INTEGERS and node.q.bit_length() < 900:
+        return node.p / node.q if node.q.bit_count() == 1 else Fraction(node.p, node.q)
+    return None

@@ -197,3 +197,16 @@ def test_what_is_not_a_real_polynomial_is_refused(source, cause):
 def test_bad_arguments_are_refused(call, cause):
     with pytest.raises(InputError, match=cause):
         call()
+
+
+def test_sympy_coefficients_of_every_size_and_kind_stay_exact():
+    coefficients = [
+        *(R(top, bottom) for top in (1, -(2**53) + 1, 2**53 + 1) for bottom in (1, 3, 2**898)),
+        R(3, 2**1080),
+        R(1, 3**600),
+        *map(sympy.Float, (0.1, -1e-300, 5e-324)),
+        sympy.Float("0.1", 40),
+    ]
+    written = x + y + sum(c * x * y**k for k, c in enumerate(coefficients, 1)) + x * (y + 1) / 7
+    exact = written.xreplace({c: R(c) for c in written.atoms(sympy.Float)})
+    assert Polynomial.from_sympy(written).to_sympy() == sympy.expand(exact)
