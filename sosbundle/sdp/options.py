@@ -83,8 +83,8 @@ class BundleOptions:
 
         The bundle has a fixed size, the master problem and the eigenvectors are exact, the run
         starts from X = I or y = 0, and α follows the published rule. The paper tunes β for each
-        class of problem. The default is its 0.4 if r_past is 0, and else 0.02, without which such
-        a bundle takes almost only null steps on a sum-of-squares program.
+        class of problem, and gives none for its quartics. The default is 0.02: with the 0.4 of its
+        other experiments, a large sum-of-squares program takes almost only null steps.
 
         Parameters
         ----------
@@ -98,7 +98,7 @@ class BundleOptions:
         require_names("BundleOptions", others, [field.name for field in dataclasses.fields(cls)])
         published: dict[str, Any] = {
             "alpha": 1.0,
-            "beta": 0.02 if r_past else 0.4,
+            "beta": 0.02,
             "m_l": 0.001,
             "m_r": 0.7,
             "n_min": 10,

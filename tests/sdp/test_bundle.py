@@ -73,6 +73,13 @@ def test_the_published_method_on_a_dense_quartic(r_past, r_current):
     assert max(last.eta2, last.eta3, last.eta5) <= 1e-4
 
 
+def test_the_published_method_does_not_drown_in_null_steps():
+    options = Options.paper(0, 3, 10)
+    result = sb.minimize_on_sphere(sb.gallery.rosenbrock(15), 2, tol=1e-4, options=options)
+    assert result.status == "optimal"
+    assert result.nit < 500  # with β = 0.4 it is over 1000
+
+
 def test_sbmp_is_sbmd_on_the_converted_program():
     sdp = planted([6, -2], 7)[0]
     primal, dual = side_of(sdp, "sbmp"), side_of(sdp.dual(), "sbmd")
