@@ -13,14 +13,17 @@ import numpy as np
 
 from sosbundle.arrays import Floats
 from sosbundle.pipeline.attempt import MOST_MOMENT_VECTORS, Attempt, Iterate, Outcome
+from sosbundle.sdp.bundle import Stall
 from sosbundle.sdp.face import Face
 from sosbundle.sdp.spectrum import Eigensolver
 from sosbundle.sdp.sweeps import Sweep, sweeps
 
 MOST_FACES = 8
 MOST_EQUATIONS, MOST_NONZEROS = 6000, 2_500_000  # of a face for several minimisers
-DOUBT = 6  # sweeps in which −λmin does not halve, before local search is asked again
-PATIENCE = 20  # and before the face is let go
+DOUBTS = 6, 20  # sweeps in which −λmin does not halve, before local search is asked again
+# The face is let go once so many sweeps do not bring −λmin down to this share. On a thin interior
+# it falls slowly but steadily, and hundreds of sweeps still cost far less than the bundle.
+PATIENCE, PROGRESS = 30, 0.95
 CLEAR_INTERIOR = 1e-9  # λmin above this share of the typical eigenvalue is not rounding error
 EMPTY = 1e-3  # a misfit of this share of the typical eigenvalue shows that there is no such face
 RITZ_SLACK = 1.1  # a Ritz value may be this far from the eigenvalue below it
@@ -48,7 +51,7 @@ def _sweep_face(attempt: Attempt, eigensolver: Eigensolver) -> Outcome:
         steps = sweeps(face.tangent, face.hide(X), face.lift, eigensolver)
         attempt.offer(Iterate(X, "sbmp"))
         del X
-    target, slow_sweeps = np.inf, 0
+    doubt, stall = Stall(), Stall(PATIENCE, PROGRESS)
     with monitor.phase("sweeps"):
         monitor.check()
         for sweep in steps:
@@ -60,14 +63,13 @@ def _sweep_face(attempt: Attempt, eigensolver: Eigensolver) -> Outcome:
                 _count_minimizers(attempt, sweep, lowest > CLEAR_INTERIOR * face.lift)
                 return Outcome.CLOSED
             monitor.check()
-            slow_sweeps += 1
-            if 0 < -lowest < target:
-                target, slow_sweeps = -lowest / 2, 0
-            if slow_sweeps in (DOUBT, PATIENCE):
+            doubt.update(-lowest)
+            has_stalled = stall.update(-lowest)
+            if has_stalled or doubt.waited in DOUBTS:
                 _search_below(attempt, sweep)
                 if _has_moved(attempt, face, value):
                     return Outcome.MOVED
-            if slow_sweeps >= PATIENCE or sweep.deficit.rank == 0:
+            if has_stalled or sweep.deficit.rank == 0:
                 break
             del sweep
     return Outcome.STUCK

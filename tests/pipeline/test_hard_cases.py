@@ -102,3 +102,10 @@ def test_a_list_that_is_cut_short_says_so():
     assert_optimal(result, 1 / 12, digits=1e-15)
     assert len(np.unique(result.optimizers.round(6), axis=0)) == 1024
     assert "incomplete" in result.message
+
+
+def test_a_thin_face_is_kept_while_the_sweeps_gain():
+    p = sb.gallery.gaussian_quartic(14, rng=3)
+    result = sb.minimize(p, [sb.box(p.variables, -1, 1)], order=2)
+    assert result.status == "optimal"
+    assert {record.step for record in result.history} == {"sweep"}

@@ -135,16 +135,16 @@ class BundleSize:
 
 
 class Stall:
-    """Notices when some measure of error has not halved for `patience` iterations."""
+    """Notices when some measure of error has not fallen to a `share` of itself for a while."""
 
-    def __init__(self, patience: int = 100) -> None:
-        self.patience = patience
-        self._mark, self._waited = math.inf, 0
+    def __init__(self, patience: int = 100, share: float = 0.5) -> None:
+        self.patience, self.share = patience, share
+        self._mark, self.waited = math.inf, 0
 
     def update(self, error: float) -> bool:
         """Take one iteration's error, and say whether the run has stalled."""
-        if 0 < error < self._mark / 2:
-            self._mark, self._waited = error, 0
+        if 0 < error < self.share * self._mark:
+            self._mark, self.waited = error, 0
         else:
-            self._waited += 1
-        return self._waited >= self.patience
+            self.waited += 1
+        return self.waited >= self.patience
