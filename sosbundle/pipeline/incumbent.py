@@ -8,11 +8,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosbundle.arrays import Floats
-from sosbundle.pipeline.landscape import Landscape
+from sosbundle.arrays import Booleans, Floats
+from sosbundle.pipeline.landscape import FEASIBILITY, Landscape
 from sosbundle.pipeline.newton import polish
 from sosbundle.polynomials.exact import approximate, float_above, sign, to_float
 from sosbundle.polynomials.frame import Enclosure, Frame
+from sosbundle.polynomials.syzygies import implication, independent_rows
 from sosbundle.results.attained import simple_point, value_at, value_near
 
 FEW_TERMS = 5000  # up to here exact arithmetic on the objective is cheap
@@ -65,7 +66,9 @@ def _establish_in(landscape: Landscape, u: Floats) -> Incumbent:
     for slack in (1e-12, 1e-8, 1e-4):
         if exact := _at_simple_point(landscape, u, slack, partly=True):
             return exact
-    return Incumbent(landscape.frame.to_x(u), value, math.inf)
+    ceiling = _without_surplus(landscape, u)
+    proved = math.inf if ceiling is None else float_above(ceiling)
+    return Incumbent(landscape.frame.to_x(u), value, proved)
 
 
 def _at_simple_point(
@@ -79,15 +82,52 @@ def _at_simple_point(
 
 
 def _by_fixed_point(landscape: Landscape, u: Floats) -> Fraction | None:
-    """Constraints on the signs alone are checked exactly, and the others by `value_near`."""
-    problem = landscape.problem
-    equalities: list[Enclosure] = []
-    inequalities: list[Enclosure] = []
-    point = simple_point(landscape.frame, u, 0.0)[0] if not landscape.can_move.all() else []
-    for index, constraint in enumerate((*problem.equalities, *problem.inequalities)):
-        is_equality = landscape.is_equality[index]
-        if landscape.can_move[index]:
-            (equalities if is_equality else inequalities).append(landscape.constraint_terms[index])
-        elif sign(constraint.exact_value(point)) not in ((0,) if is_equality else (0, 1)):
-            return None
+    if not _signs_are_feasible(landscape, u):
+        return None
+    is_equality = landscape.is_equality
+    equalities, inequalities = _terms(landscape, is_equality), _terms(landscape, ~is_equality)
     return value_near(landscape.objective_terms, equalities, inequalities, u, landscape.movable)
+
+
+def _without_surplus(landscape: Landscape, u: Floats) -> Fraction | None:
+    """The same, with the equalities that follow from others left out; and failing that, with the
+    active inequalities taken for equalities too."""
+    if not _signs_are_feasible(landscape, u):
+        return None
+    problem, frame, system = landscape.problem, landscape.frame, landscape.constraints
+    constraints = (*problem.equalities, *problem.inequalities)
+    is_active = np.abs(system.values(u)) <= FEASIBILITY * (1 + system.magnitudes(u))
+    for is_zero in (landscape.is_equality, landscape.is_equality | is_active):
+        zeros = np.flatnonzero(is_zero & landscape.can_move)
+        kept = independent_rows(system.jacobian(u)[zeros][:, landscape.movable])
+        surplus = [place for place in range(len(zeros)) if place not in kept]
+        polynomials = [constraints[i] for i in zeros]
+        if surplus and (matrix := implication(polynomials, surplus, frame.to_x(u))):
+            ceiling = value_near(
+                landscape.objective_terms,
+                [landscape.constraint_terms[i] for i in zeros[kept]],
+                _terms(landscape, ~is_zero),
+                u,
+                landscape.movable,
+                [[frame.enclose(entry) for entry in row] for row in matrix],
+            )
+            if ceiling is not None:
+                return ceiling
+    return None
+
+
+def _terms(landscape: Landscape, chosen: Booleans) -> list[Enclosure]:
+    """The chosen constraints, but for those on the signs alone."""
+    return [landscape.constraint_terms[i] for i in np.flatnonzero(chosen & landscape.can_move)]
+
+
+def _signs_are_feasible(landscape: Landscape, u: Floats) -> bool:
+    """Whether the constraints on the signs alone hold, in exact arithmetic."""
+    if landscape.can_move.all():
+        return True
+    problem, point = landscape.problem, simple_point(landscape.frame, u, 0.0)[0]
+    return all(
+        sign(constraint.exact_value(point)) in ((0,) if landscape.is_equality[index] else (0, 1))
+        for index, constraint in enumerate((*problem.equalities, *problem.inequalities))
+        if not landscape.can_move[index]
+    )

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import sympy
 
+from sosbundle.polynomials.dependence import dependences
 from sosbundle.polynomials.exact import sign, simplified
 from sosbundle.polynomials.polynomial import Polynomial
 
@@ -60,7 +61,8 @@ def _independent(equalities: Sequence[Polynomial]) -> list[Polynomial]:
     # An equality with a term of its own takes part in no dependence.
     suspects = [i for i, vector in enumerate(vectors) if all(uses[key] > 1 for key in vector)]
     suspects.sort(key=lambda index: equalities[index].degree)
-    dependent = {suspects[i] for i in _dependent([vectors[index] for index in suspects])}
+    found = dependences([vectors[index] for index in suspects], MOST_ELIMINATED_ENTRIES)
+    dependent = {suspects[numbers[-1]] for numbers, _ in found}
     return [h for index, h in enumerate(equalities) if index not in dependent]
 
 
@@ -73,24 +75,3 @@ def _coordinates(p: Polynomial) -> dict[Hashable, Fraction]:
         for radical, weight in parts.items():
             coordinates[monomial, None if radical == 1 else radical] = simplified(weight)
     return coordinates
-
-
-def _dependent(vectors: Sequence[dict[Hashable, Fraction]]) -> set[int]:
-    """The vectors that are combinations of earlier ones: the columns without a pivot."""
-    axes = {key: row for row, key in enumerate({key for vector in vectors for key in vector})}
-    if not 0 < len(axes) * len(vectors) <= MOST_ELIMINATED_ENTRIES:
-        return set()
-    import flint
-
-    matrix = flint.fmpq_mat(len(axes), len(vectors))
-    for column, vector in enumerate(vectors):
-        for key, value in vector.items():
-            matrix[axes[key], column] = flint.fmpq(value.numerator, value.denominator)
-    echelon, rank = matrix.rref()
-    dependent, row = set(), 0
-    for column in range(len(vectors)):
-        if row < rank and echelon[row, column] != 0:
-            row += 1
-        else:
-            dependent.add(column)
-    return dependent

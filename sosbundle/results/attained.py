@@ -6,7 +6,8 @@ distance r ≤ h of û, q changes by at most (r/h)·Q, and differs from its line
 (r/h)²·Q. If the equalities have values c and a Jacobian J with least singular value σ, then
 δ ↦ −J⁺(c + remainder(δ)) maps the ball of radius r = 2|c|/σ into itself once the remainder is at
 most |c|, and Brouwer's theorem puts an exact solution in it. The inequalities must hold on the
-whole ball, so û is first moved a hair inside them.
+whole ball, so û is first moved a hair inside them. Surplus equalities, which would make σ zero, are
+left out if a matrix that is nonsingular on the ball implies them (see `syzygies`).
 """
 
 from __future__ import annotations
@@ -61,10 +62,11 @@ def value_near(
     inequalities: Sequence[Enclosure],
     u: Floats,
     movable: Booleans,
+    nonsingular: Sequence[Sequence[Enclosure]] = (),
 ) -> Fraction | None:
     """A bound on the objective at an exactly feasible point next to u, or None.
 
-    Only the `movable` coordinates are changed.
+    Only the `movable` coordinates are changed. The square matrix `nonsingular` must be so there.
     """
     with np.errstate(all="ignore"):
         inward = _inward(equalities, inequalities, u, movable)
@@ -75,6 +77,8 @@ def value_near(
             if distance <= REACH and all(g.value >= g.spread(distance) for g in estimates):
                 f = _Estimate.of(objective, point)
                 if not math.isfinite(f.value + f.spread(distance)):
+                    return None
+                if nonsingular and not _stays_nonsingular(nonsingular, point, distance):
                     return None
                 total = Fraction(f.value) + Fraction(f.spread(distance))
                 return total * Fraction(2) ** objective.exponent
@@ -98,6 +102,20 @@ def _distance_to_solution(equalities: Sequence[Enclosure], u: Floats, movable: B
         return math.inf
     distance = 2.02 * residual / sigma
     return float(distance) if (distance / REACH) ** 2 * size <= residual else math.inf
+
+
+def _stays_nonsingular(matrix: Sequence[Sequence[Enclosure]], u: Floats, distance: float) -> bool:
+    """Within the distance, the entries change by less than the least singular value."""
+    estimates = [[_Estimate.of(entry, u) for entry in row] for row in matrix]
+    powers = np.array([[q.exponent if len(q.monomials) else -(10**6) for q in r] for r in matrix])
+    powers -= powers.max(axis=1, keepdims=True)  # scaling rows and columns keeps the rank
+    powers -= powers.max(axis=0)
+    values = np.ldexp([[entry.value for entry in row] for row in estimates], powers)
+    spreads = np.ldexp([[entry.spread(distance) for entry in row] for row in estimates], powers)
+    if not np.isfinite(values + spreads).all():
+        return False
+    sigma = np.linalg.svd(values, compute_uv=False)
+    return bool(sigma[-1] > 1.01 * np.linalg.norm(spreads) + 1e-10 * (1 + sigma[0]))
 
 
 def _inward(
