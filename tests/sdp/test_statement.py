@@ -7,7 +7,7 @@ import sosbundle as sb
 
 M = np.array([[1.0, 2], [2, 3]])
 FLAT = [7, 1, 2, 2, 3, 4, 5]  # one free scalar, M, and a diagonal block
-WHOLE = sparse.block_diag([[[7]], M, np.diag([4, 5])])
+WHOLE = sparse.block_diag([sparse.coo_array([[7]]), M, np.diag([4, 5])])
 
 
 @pytest.mark.parametrize(
