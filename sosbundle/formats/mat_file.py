@@ -41,7 +41,7 @@ def load_variables(data: bytes) -> dict[str, Any]:
         _check(memoryview(data)[HEADER_BYTES:], byte_order)
         with warnings.catch_warnings():
             warnings.simplefilter("error", scipy.io.matlab.MatReadWarning)
-            variables = scipy.io.loadmat(io.BytesIO(data))
+            variables = scipy.io.loadmat(io.BytesIO(data), spmatrix=False)
         for matrix in filter(sparse.issparse, variables.values()):
             matrix.tocsc().check_format()
     except InputError:
