@@ -31,6 +31,7 @@ class Landscape:
         self.objective_terms = objective
         # In a very wide frame, what matters may happen within one of the user's units.
         self.unit = 1 / max([1.0, *(abs(to_float(scale)) for scale in frame.scale)])
+        self._origin = frame.to_u(np.zeros(self.variables))
         self.constraint_terms = [
             frame.enclose(c)
             for c in (*map(_without_powers, problem.equalities), *problem.inequalities)
@@ -53,8 +54,9 @@ class Landscape:
         return self.objective.values(points) + VIOLATION_PRICE * self.violations(points).sum(axis=0)
 
     def length(self, point: Floats) -> float:
-        """What distances near a point are measured against."""
-        return float(np.abs(point).max(initial=self.unit))
+        """What distances near a point are measured against: how far it is from the frame's centre,
+        or from the user's origin if that is nearer."""
+        return float(min(np.abs(point - o).max(initial=self.unit) for o in (0, self._origin)))
 
     def magnitude(self, point: Floats) -> float:
         """The size of the objective's terms around a point; its rounding errors scale with it."""

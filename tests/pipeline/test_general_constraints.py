@@ -57,8 +57,9 @@ def test_constraints_as_people_write_them(p, constraints, minimum):
 
 
 @pytest.mark.parametrize("bounds", ["x, y >= -1000; x, y <= 1000", "x, y >= -5; x, y <= 10000"])
-def test_a_needlessly_wide_box_loses_no_optimizer(bounds):
-    result = sb.minimize("(x^2 + y - 11)^2 + (x + y^2 - 7)^2", bounds)
+@pytest.mark.parametrize("rng", [0, 10, 11])
+def test_a_needlessly_wide_box_loses_no_optimizer(bounds, rng):
+    result = sb.minimize("(x^2 + y - 11)^2 + (x + y^2 - 7)^2", bounds, rng=rng)
     assert_optimal(result, 0)
     assert len(result.optimizers) == 4
 
