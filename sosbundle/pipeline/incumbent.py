@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -60,13 +61,17 @@ def _establish_in(landscape: Landscape, u: Floats) -> Incumbent:
         return exact
     scaled_value = Fraction(landscape.objective.values(u[:, None])[0])
     value = to_float(scaled_value * Fraction(2) ** landscape.objective_terms.exponent)
-    if (ceiling := _by_fixed_point(landscape, u)) is not None:
+    if (ceiling := _by_fixed_point(landscape, u, landscape.is_equality)) is not None:
         return Incumbent(landscape.frame.to_x(u), value, float_above(ceiling))
     # The constraints are degenerate here, as x² ≤ 0 is, so the point is located less well.
     for slack in (1e-12, 1e-8, 1e-4):
         if exact := _at_simple_point(landscape, u, slack, partly=True):
             return exact
-    ceiling = _without_surplus(landscape, u)
+    system, is_equality = landscape.constraints, landscape.is_equality
+    is_active = np.abs(system.values(u)) <= FEASIBILITY * (1 + system.magnitudes(u))
+    ceiling = _without_surplus(landscape, u, is_equality)
+    if ceiling is None and (is_active & ~is_equality).any():
+        ceiling = _without_surplus(landscape, u, is_equality | is_active)
     proved = math.inf if ceiling is None else float_above(ceiling)
     return Incumbent(landscape.frame.to_x(u), value, proved)
 
@@ -81,44 +86,35 @@ def _at_simple_point(
     return Incumbent(np.array([to_float(x) for x in point]), to_float(value), float_above(value))
 
 
-def _by_fixed_point(landscape: Landscape, u: Floats) -> Fraction | None:
+def _by_fixed_point(
+    landscape: Landscape,
+    u: Floats,
+    zeros: Booleans,
+    surplus: Sequence[int] = (),
+    implying: Sequence[Sequence[Enclosure]] = (),
+) -> Fraction | None:
+    """`value_near` with the constraints in `zeros` as equalities, but for the surplus ones."""
     if not _signs_are_feasible(landscape, u):
         return None
-    is_equality = landscape.is_equality
-    equalities, inequalities = _terms(landscape, is_equality), _terms(landscape, ~is_equality)
-    return value_near(landscape.objective_terms, equalities, inequalities, u, landscape.movable)
+    terms, moving = landscape.constraint_terms, np.flatnonzero(landscape.can_move)
+    equalities = [terms[i] for i in moving if zeros[i] and i not in surplus]
+    inequalities = [terms[i] for i in moving if not zeros[i]]
+    objective = landscape.objective_terms
+    return value_near(objective, equalities, inequalities, u, landscape.movable, implying)
 
 
-def _without_surplus(landscape: Landscape, u: Floats) -> Fraction | None:
-    """The same, with the equalities that follow from others left out; and failing that, with the
-    active inequalities taken for equalities too."""
-    if not _signs_are_feasible(landscape, u):
-        return None
-    problem, frame, system = landscape.problem, landscape.frame, landscape.constraints
+def _without_surplus(landscape: Landscape, u: Floats, zeros: Booleans) -> Fraction | None:
+    """The same, if some of those constraints can be shown to follow from the others."""
+    problem, frame = landscape.problem, landscape.frame
     constraints = (*problem.equalities, *problem.inequalities)
-    is_active = np.abs(system.values(u)) <= FEASIBILITY * (1 + system.magnitudes(u))
-    for is_zero in (landscape.is_equality, landscape.is_equality | is_active):
-        zeros = np.flatnonzero(is_zero & landscape.can_move)
-        kept = independent_rows(system.jacobian(u)[zeros][:, landscape.movable])
-        surplus = [place for place in range(len(zeros)) if place not in kept]
-        polynomials = [constraints[i] for i in zeros]
-        if surplus and (matrix := implication(polynomials, surplus, frame.to_x(u))):
-            ceiling = value_near(
-                landscape.objective_terms,
-                [landscape.constraint_terms[i] for i in zeros[kept]],
-                _terms(landscape, ~is_zero),
-                u,
-                landscape.movable,
-                [[frame.enclose(entry) for entry in row] for row in matrix],
-            )
-            if ceiling is not None:
-                return ceiling
-    return None
-
-
-def _terms(landscape: Landscape, chosen: Booleans) -> list[Enclosure]:
-    """The chosen constraints, but for those on the signs alone."""
-    return [landscape.constraint_terms[i] for i in np.flatnonzero(chosen & landscape.can_move)]
+    numbers = np.flatnonzero(zeros & landscape.can_move)
+    kept = independent_rows(landscape.constraints.jacobian(u)[numbers][:, landscape.movable])
+    surplus = [place for place in range(len(numbers)) if place not in kept]
+    polynomials = [constraints[i] for i in numbers]
+    if not surplus or (matrix := implication(polynomials, surplus, frame.to_x(u))) is None:
+        return None
+    implying = [[frame.enclose(entry) for entry in row] for row in matrix]
+    return _by_fixed_point(landscape, u, zeros, numbers[surplus].tolist(), implying)
 
 
 def _signs_are_feasible(landscape: Landscape, u: Floats) -> bool:

@@ -38,9 +38,8 @@ def test_the_random_quartic_takes_its_monomials_by_degree():
     ],
 )
 def test_the_coefficients_are_those_of_the_published_files(shared, name, make):
-    b = scipy.io.loadmat(shared / "data" / "sedumi" / f"{name}_sphere30_R1.mat", spmatrix=False)[
-        "b"
-    ]
+    path = shared / "data" / "sedumi" / f"{name}_sphere30_R1.mat"
+    b = scipy.io.loadmat(path, spmatrix=False)["b"]
     b = np.ravel(b.toarray() if hasattr(b, "toarray") else b)
     # The files take the variables in reverse alphabetical order: x9, x8, ..., x10, x1.
     p = as_polynomial(make(30), sorted((f"x{i}" for i in range(1, 31)), reverse=True))
