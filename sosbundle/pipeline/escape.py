@@ -16,13 +16,14 @@ import numpy as np
 from sosbundle.arrays import Floats, Integers
 from sosbundle.pipeline.escape_guesses import Guesses, guesses
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials import rational
 from sosbundle.polynomials.calculus import System
 from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.frame import Frame
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.relaxation.derivation.polyhedron import linear_rows
-from sosbundle.relaxation.exact import rational, structure
+from sosbundle.relaxation.exact import structure
 from sosbundle.results.escape import Curve, Escape
 from sosbundle.runtime.monitor import Monitor
 

@@ -15,11 +15,11 @@ from sosbundle.pipeline.escape import find_escape
 from sosbundle.pipeline.interior import Probe
 from sosbundle.pipeline.local_search import LocalSearch
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials import rational
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.exact import sign, to_float
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
-from sosbundle.relaxation.exact import rational
 from sosbundle.relaxation.exact.equations import on_rows, rows_of
 from sosbundle.relaxation.exact.rounding import weighted_squares
 from sosbundle.relaxation.exact.scaling import balanced_frame

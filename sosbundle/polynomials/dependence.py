@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sosbundle.arrays import Integers, Objects
+from sosbundle.polynomials.rational import null_space
 
 Vector = Mapping[Any, Fraction]
 
@@ -25,8 +26,12 @@ def dependences(vectors: Sequence[Vector], most_entries: int) -> Iterator[tuple[
         if (most_entries := most_entries - len(axes) * len(members)) < 0:
             return
         if len(members) > 1:
-            for columns, weights in _kernel(members, axes):
-                yield np.array(group)[columns], np.array(weights, dtype=object)
+            matrix = np.zeros((len(axes), len(members)), dtype=object)
+            for column, vector in zip(matrix.T, members, strict=True):
+                column[[axes[key] for key in vector]] = list(vector.values())
+            for weights in null_space(matrix):
+                used = np.flatnonzero(weights)
+                yield np.array(group)[used], weights[used] * Fraction(1)  # some are ints
 
 
 def overlapping(sets: Sequence[Collection[Hashable]]) -> list[list[int]]:
@@ -43,24 +48,3 @@ def overlapping(sets: Sequence[Collection[Hashable]]) -> list[list[int]]:
     links = coo_array((np.ones(len(starts)), (starts, ends)), shape=(len(sets), len(sets)))
     count, labels = csgraph.connected_components(links, directed=False)
     return [np.flatnonzero(labels == label).tolist() for label in range(count)]
-
-
-def _kernel(
-    vectors: Sequence[Vector], axes: Mapping[Hashable, int]
-) -> Iterator[tuple[list[int], list[Fraction]]]:
-    """In reduced echelon form, a column without a pivot lists its weights on those with one."""
-    import flint
-
-    matrix = flint.fmpq_mat(len(axes), len(vectors))
-    for column, vector in enumerate(vectors):
-        for key, value in vector.items():
-            matrix[axes[key], column] = flint.fmpq(value.numerator, value.denominator)
-    echelon, rank = matrix.rref()
-    pivots: list[int] = []
-    for column in range(len(vectors)):
-        if len(pivots) < rank and echelon[len(pivots), column] != 0:
-            pivots.append(column)
-            continue
-        entries = ((pivot, echelon[row, column]) for row, pivot in enumerate(pivots))
-        weights = {pivot: Fraction(int(q.p), int(q.q)) for pivot, q in entries if q != 0}
-        yield [*weights, column], [*weights.values(), Fraction(-1)]

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from sosbundle.arrays import Floats, Objects
+from sosbundle.polynomials import rational
 from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.relaxation.derivation.ledger import Ledger, Premise
 from sosbundle.relaxation.derivation.separable import power_of_two
-from sosbundle.relaxation.exact import rational
 
 ACTIVE = 1e-9  # a row that holds with less than this to spare is taken to hold with equality
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from sosbundle.arrays import Booleans, Integers
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials import rational
 from sosbundle.polynomials.exact import Exact, sign, to_float
 from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.frame import Frame
@@ -27,7 +28,6 @@ from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.relaxation.derivation.intervals import LOWER, UPPER, Intervals
 from sosbundle.relaxation.derivation.ledger import Premise, identity_of
 from sosbundle.relaxation.derivation.separable import power_of_two
-from sosbundle.relaxation.exact import rational
 from sosbundle.relaxation.exact.rounding import weighted_squares
 
 MOST_TERMS = 400  # of a constraint that is expanded term by term

@@ -15,6 +15,7 @@ import numpy as np
 
 from sosbundle.arrays import Booleans, Integers
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials import rational
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.exact import sign
 from sosbundle.polynomials.expansion import is_rational
@@ -23,7 +24,6 @@ from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.relaxation.assembler import GramTerm, IdealTerm, assemble
 from sosbundle.relaxation.bases import half_degree, reduced_basis
-from sosbundle.relaxation.exact import rational
 from sosbundle.relaxation.exact.structure import natural_coordinates, substitute_linear
 from sosbundle.runtime.memory import require_memory
 from sosbundle.sdp.layout import triangle_indices

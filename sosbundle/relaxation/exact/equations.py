@@ -10,11 +10,11 @@ import numpy as np
 
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials import rational
 from sosbundle.polynomials.expansion import is_rational
 from sosbundle.polynomials.frame import Enclosure
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.relaxation.assembler import Assembly
-from sosbundle.relaxation.exact import rational
 from sosbundle.relaxation.exact.framed import Framed
 from sosbundle.sdp.layout import triangle_indices, triangle_size
 

@@ -16,11 +16,11 @@ import scipy.sparse
 
 from sosbundle.arrays import Floats, Integers, Objects, Sparse
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials import rational
 from sosbundle.polynomials.domain import Domain
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.relaxation.assembler import GramTerm, assemble
 from sosbundle.relaxation.derivation.separable import power_of_two
-from sosbundle.relaxation.exact import rational
 from sosbundle.relaxation.exact.ansatz import Ansatz, Block
 from sosbundle.sdp.layout import SQRT2, Layout, triangle_indices
 

@@ -17,11 +17,11 @@ import scipy.linalg
 import scipy.sparse
 
 from sosbundle.arrays import Floats, Integers, Objects
+from sosbundle.polynomials import rational
 from sosbundle.polynomials.exact import Exact, sign, simplified
 from sosbundle.polynomials.identity import Identity, Multiple, Square
 from sosbundle.relaxation.derivation.ledger import Term, identity_of
 from sosbundle.relaxation.derivation.separable import power_of_two
-from sosbundle.relaxation.exact import rational
 from sosbundle.relaxation.exact.equations import Equations
 from sosbundle.relaxation.exact.framed import Framed
 from sosbundle.sdp.program import Program

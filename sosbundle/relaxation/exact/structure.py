@@ -11,8 +11,8 @@ import numpy as np
 
 from sosbundle.arrays import Integers, Objects
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials import rational
 from sosbundle.polynomials.polynomial import Polynomial
-from sosbundle.relaxation.exact import rational
 
 
 def natural_coordinates(p: Polynomial) -> Objects:
