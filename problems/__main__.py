@@ -11,6 +11,7 @@ from problems import (
     constrained,
     library,
     loose,
+    lyapunov,
     maxcut,
     quartic,
     random_sdp,
@@ -30,6 +31,7 @@ TABLES = {
     "scaling": scaling,
     "loose": loose,
     "sparse": sparse,
+    "lyapunov": lyapunov,
     "batch": batch,
 }
 

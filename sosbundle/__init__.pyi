@@ -22,9 +22,13 @@ from .polynomials.sets import binary as binary
 from .polynomials.sets import box as box
 from .polynomials.sets import simplex as simplex
 from .polynomials.sets import sphere as sphere
+from .programs.inequalities import prove as prove
+from .programs.program import SOSProgram as SOSProgram
+from .programs.result import SOSResult as SOSResult
 from .proofs.certificate import Certificate as Certificate
 from .proofs.certificate import load_certificate as load_certificate
 from .proofs.exact_certificate import ExactCertificate as ExactCertificate
+from .proofs.programs.certificate import ProgramCertificate as ProgramCertificate
 from .relaxation.relaxation import Relaxation as Relaxation
 from .results.result import Result as Result
 from .runtime.monitor import Iteration as Iteration

@@ -7,6 +7,7 @@ import sys
 import warnings
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 
 class InputError(ValueError):
@@ -26,11 +27,12 @@ class NotSOSError(ValueError):
 
     Attributes
     ----------
-    point : tuple of float or None
-        A point at which the polynomial is negative, if one was found.
+    point : tuple or None
+        A point at which the polynomial is negative, if one was found: floats from `sos_decompose`,
+        and SymPy's rationals from `prove`.
     """
 
-    def __init__(self, message: str, point: tuple[float, ...] | None = None) -> None:
+    def __init__(self, message: str, point: tuple[Any, ...] | None = None) -> None:
         super().__init__(message)
         self.point = point
 

@@ -71,7 +71,7 @@ def read_any(file: str) -> Problem | SDP:
     return parse_problem(text, source)
 
 
-def read_proof(file: str) -> Certificate | ExactCertificate:
+def read_proof(file: str) -> Certificate | ExactCertificate | sb.ProgramCertificate:
     if file != "-":
         return sb.load_certificate(file)
     with tempfile.TemporaryDirectory() as folder:

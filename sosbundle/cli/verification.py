@@ -11,29 +11,47 @@ from sosbundle.polynomials.printing import exact_numeral
 from sosbundle.polynomials.reals import float_above, float_below, to_exact
 from sosbundle.proofs.certificate import Certificate
 from sosbundle.proofs.exact_certificate import ExactCertificate
-from sosbundle.results.statement import Statement
+from sosbundle.proofs.programs.certificate import ProgramCertificate
+from sosbundle.results.statement import ProgramText, Statement
 from sosbundle.results.summary import claim_of
-from sosbundle.runtime.numerals import finite_or_none
+from sosbundle.runtime.numerals import finite_or_none, format_bound
 
 SCREEN_LINES, SCREEN_WIDTH = 24, 80
 
 
 def examine(
-    certificate: Certificate | ExactCertificate, *, brief: bool
+    certificate: Certificate | ExactCertificate | ProgramCertificate, *, brief: bool
 ) -> tuple[dict[str, Any], str]:
     """Check it, and give the outcome as JSON fields and as text. `brief` omits the problem."""
-    problem, is_proved = certificate.problem, certificate.verify()
-    claim = claim_of(problem, certificate.bound)
-    fields = {"verified": is_proved, "claim": claim, "sense": problem.sense}
-    fields |= _bound_fields(certificate)
+    is_proved = certificate.verify()
+    if isinstance(certificate, ProgramCertificate):
+        claim, fields = _on_program(certificate)
+    else:
+        claim = claim_of(certificate.problem, certificate.bound)
+        fields = {"sense": certificate.problem.sense} | _bound_fields(certificate)
+    fields = {"verified": is_proved, "claim": claim} | fields
     verdict = f"{'verified' if is_proved else 'FAILED: the file does not prove its claim'}: {claim}"
     if brief:
         return fields, verdict
-    statement = Statement.of(problem)
+    statement = (
+        ProgramText.of(certificate)
+        if isinstance(certificate, ProgramCertificate)
+        else Statement.of(certificate.problem)
+    )
     lines = [verdict, *(f"  {line}" for line in statement.lines())]
     if sum(math.ceil(len(line) / SCREEN_WIDTH) for line in lines) >= SCREEN_LINES:
         lines.append(verdict)  # the first has scrolled away
     return fields | {"problem": dataclasses.asdict(statement)}, "\n".join(lines)
+
+
+def _on_program(certificate: ProgramCertificate) -> tuple[str, dict[str, Any]]:
+    """The claim, and the fields that go with it."""
+    claim, value = f"the SOS program is {certificate.status}", certificate.value
+    if value is not None and certificate.ray is None:
+        is_min = certificate.program.sense == "min"
+        side = "minimum <=" if is_min else "maximum >="
+        claim += f", with {side} {format_bound(value, up=is_min)}"
+    return claim, {"status": certificate.status, "value": finite_or_none(value)}
 
 
 def _bound_fields(certificate: Certificate | ExactCertificate) -> dict[str, Any]:

@@ -14,14 +14,21 @@ SPARSITIES = ("auto", "none", "correlative", "term")
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanControls(Controls):
-    """Those of any solve, and those that shape the relaxations."""
+class RelaxationControls(Controls):
+    """Those of any solve, and the one that shapes its relaxations."""
 
     sparsity: str = "auto"
-    branch: bool | None = None  # None: where the order is free, and that is the cheaper way
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("sparsity", self.sparsity, SPARSITIES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanControls(RelaxationControls):
+    branch: bool | None = None  # None: where the order is free, and that is the cheaper way
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if not isinstance(self.branch, bool | np.bool_ | None):
             raise InputError(f"branch must be True, False or None, not {self.branch!r}.")

@@ -55,9 +55,12 @@ class Shares:
 SHARES = Shares()
 
 
-def solve_problem(problem: Problem, order: int | None, controls: PlanControls) -> Result:
+def solve_problem(
+    problem: Problem, order: int | None, controls: PlanControls, monitor: Monitor | None = None
+) -> Result:
+    """With a `monitor`, it is part of a longer call."""
     order = None if order is None else checked_order(problem, order)
-    with controls.monitor() as monitor:
+    with controls.monitor() if monitor is None else contextlib.nullcontext(monitor) as monitor:
         plan = _followed(problem, order, controls, monitor, SHARES)
         result = report(plan.climb, plan.account())
     if result.certificate is not None and plan.bounds.is_by_tree:

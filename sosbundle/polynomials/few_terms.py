@@ -33,6 +33,10 @@ def rational(value: Fraction | float) -> Any:
     return fmpq(*value.as_integer_ratio())
 
 
+def fraction(value: Any) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
 def from_arrays(rows: Integers, values: Floats | Objects) -> FewTerms:
     """The rows are distinct, and the values rational."""
     return dict(zip(monomials_of(rows), map(rational, values.tolist()), strict=True))
@@ -40,7 +44,7 @@ def from_arrays(rows: Integers, values: Floats | Objects) -> FewTerms:
 
 def to_arrays(terms: FewTerms) -> tuple[Integers, Objects]:
     kept = [monomial for monomial, value in terms.items() if value]
-    fractions = (Fraction(int(terms[m].p), int(terms[m].q)) for m in kept)
+    fractions = (fraction(terms[m]) for m in kept)
     return rows_of(kept), np.fromiter(fractions, object, len(kept))
 
 

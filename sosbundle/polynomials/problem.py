@@ -77,10 +77,16 @@ class Problem:
 
     @classmethod
     def from_relations(
-        cls, objective: Sum, relations: Sequence[Relation], sense: str, scope: Scope
+        cls,
+        objective: Sum,
+        relations: Sequence[Relation],
+        sense: str,
+        scope: Scope,
+        *,
+        is_quiet: bool = False,
     ) -> Problem:
         """The problem whose parts have been read into this scope."""
-        expanded, inequalities, equalities, strict = _expand(objective, relations, scope)
+        expanded, inequalities, equalities, strict = _expand(objective, relations, scope, is_quiet)
         return cls.from_polynomials(expanded, inequalities, equalities, sense, strict)
 
     @classmethod
@@ -161,7 +167,7 @@ def sphere_problem(
 
 
 def _expand(
-    objective: Sum | Polynomial, relations: Sequence[Relation], scope: Scope
+    objective: Sum | Polynomial, relations: Sequence[Relation], scope: Scope, is_quiet: bool = False
 ) -> tuple[Polynomial, list[Polynomial], list[Polynomial], list[Polynomial]]:
     """The objective, the inequalities, the equalities, and what must be positive at a point."""
     expanded = settle(objective, scope)
@@ -175,7 +181,7 @@ def _expand(
         elif relation.sign == ">" and sign(body.exact_coefficients.sum()) == 0:
             body -= 1  # 0 > 0 is false, and has no boundary to add
         (equalities if relation.sign == "=" else inequalities).append(body)
-    if strict:
+    if strict and not is_quiet:
         others = f", and likewise {len(strict) - 1} more" * (len(strict) > 1)
         warn(
             f"the strict inequality {strict[0]} > 0 is taken as {strict[0]} >= 0{others}; "

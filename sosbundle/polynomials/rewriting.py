@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from sosbundle.arrays import Integers
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.reals import Exact
 from sosbundle.polynomials.variables import Variables
 
 
@@ -55,3 +56,12 @@ def homogenised(p: Polynomial, variables: Variables) -> Polynomial:
 def squared_norm(variables: Variables) -> Polynomial:
     numbers = np.arange(1, len(variables) + 1, dtype=mono.INDEX)
     return Polynomial(variables, np.column_stack([numbers, numbers]), np.ones(len(numbers)))
+
+
+def with_values(p: Polynomial, values: Mapping[int, Exact], variables: Variables) -> Polynomial:
+    """p with numbers for some variables. The others keep their numbers, among `variables`."""
+    is_given = np.isin(p.monomials, [*values])
+    factors = np.full(p.monomials.shape, 1, dtype=object)
+    factors[is_given] = [values[number] for number in p.monomials[is_given].tolist()]
+    rows = np.sort(np.where(is_given, 0, p.monomials), axis=1)
+    return Polynomial(variables, rows, p.exact_coefficients * factors.prod(axis=1))

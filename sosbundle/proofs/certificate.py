@@ -23,9 +23,11 @@ from sosbundle.proofs.exact_form.leftover_squares import NO_ROOM
 from sosbundle.proofs.exact_form.rounding import rationalize
 from sosbundle.proofs.exact_form.user_view import gram_form
 from sosbundle.proofs.files.document import read_certificate, write_certificate
+from sosbundle.proofs.files.program_parts import ProgramContents
 from sosbundle.proofs.gram_proof import GramProof
 from sosbundle.proofs.identity import Identity, RationalProof
 from sosbundle.proofs.plain_identity import PlainSource, checked_leaves, plain_identity
+from sosbundle.proofs.programs.certificate import ProgramCertificate
 from sosbundle.proofs.tree import Leaf, Proof, Tree, afresh, shown_bound
 
 
@@ -164,7 +166,9 @@ class Certificate:
         return gram_form(plain, len(self.problem.variables))
 
 
-def load_certificate(path: str | os.PathLike[str]) -> Certificate | ExactCertificate:
+def load_certificate(
+    path: str | os.PathLike[str],
+) -> Certificate | ExactCertificate | ProgramCertificate:
     """Read a certificate that `save` wrote. Nothing in the file is run as code.
 
     Parameters
@@ -173,7 +177,7 @@ def load_certificate(path: str | os.PathLike[str]) -> Certificate | ExactCertifi
 
     Returns
     -------
-    Certificate or ExactCertificate
+    Certificate, ExactCertificate or ProgramCertificate
         Of the kind that was saved. It has not been checked: call its ``verify()``.
 
     Raises
@@ -181,7 +185,9 @@ def load_certificate(path: str | os.PathLike[str]) -> Certificate | ExactCertifi
     InputError
         If the file cannot be read, is damaged, or comes from a later release.
     """
-    kind, problem, bound, proof = read_certificate(path)
+    if isinstance(contents := read_certificate(path), ProgramContents):
+        return ProgramCertificate(*contents)
+    kind, problem, bound, proof = contents
     if kind == "floating":
         return Certificate(problem, float(bound), proof)
     assert not isinstance(proof, GramProof)

@@ -179,6 +179,22 @@ class Multiplication(ProofStep):
 
 
 @dataclass(frozen=True, eq=False)
+class RadialMultiplication(ProofStep):
+    """f ≥ 0 if f(0) ≥ 0 and |x|^(2·power)·f ≥ 0. A form needs this multiplier, zero and all."""
+
+    power: int
+
+    def parts(self, problem: Problem) -> list[Problem]:
+        f = problem.minimand
+        require(sign(f.exact_value([Fraction(0)] * len(f.variables))) >= 0, "f(0) is negative")
+        objective = squared_norm(problem.variables) ** self.power * f
+        return [Problem.from_polynomials(objective, problem.inequalities, problem.equalities)]
+
+    def level(self, of_parts: Sequence[Level]) -> Level:
+        return Fraction(0) if of_parts[0] >= 0 else -math.inf
+
+
+@dataclass(frozen=True, eq=False)
 class Homogenisation(ProofStep):
     """f ≥ bound if the form of f − bound is nonnegative on the unit sphere, within the forms of the
     constraints: a feasible u lies on the ray of a point (w·u, w) of that set with w > 0.

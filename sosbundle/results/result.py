@@ -187,7 +187,7 @@ class Result:
         return summary.as_line(self)
 
     def __str__(self) -> str:
-        return summary.as_text(self)
+        return summary.as_card(self).as_text()
 
     def _repr_html_(self) -> str:
-        return summary.as_html(self)
+        return summary.as_card(self).as_html()

@@ -14,14 +14,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sosbundle.polynomials.constants import FUNCTIONS
-from sosbundle.polynomials.printing import format_in_full
+from sosbundle.polynomials.printing import exact_numeral, format_in_full
 from sosbundle.polynomials.problem import SENSES, Problem
+from sosbundle.proofs.programs.certificate import ProgramCertificate
+from sosbundle.proofs.programs.statement import Kind, Requirement
+from sosbundle.proofs.programs.witness import Witness
 
 GREEK = "αβγδεζηθλμξρστφχψωΓΔΘΛΞΦΨΩ"  # without the twins of Latin letters, and π and Σ
 ORDINARY = re.compile(rf"[A-Za-z{GREEK}][A-Za-z0-9_{GREEK}]*(\[[0-9]+(, [0-9]+)*\])?")
 LOOKALIKES = str.maketrans("lIOαγηρσχω", "110aynpoxw")
 CONSTANTS = ("pi", "eulergamma", "catalan", "goldenratio", "nan", "inf", "infinity", "oo", "zoo")
 HEADINGS = (*SENSES, "variables", "variable", "vars", "var", "constraints", "st")
+PREDICATES = {
+    Kind.SOS: "is a sum of squares",
+    Kind.NONNEGATIVE: ">= 0",
+    Kind.POSITIVE: "> 0",
+    Kind.ZERO: "= 0",
+}
 RESERVED = frozenset({*CONSTANTS, *FUNCTIONS, *HEADINGS})
 
 
@@ -56,11 +65,57 @@ class Statement:
             f"{self.sense}imize {self.objective}",
             *(["subject to", *constraints] if constraints else []),
             *([f"variables {', '.join(self.variables)}"] if self.variables else []),
-            *(
-                f"# {name} stands for the variable named {json.dumps(old)}"
-                for name, old in self.renamed.items()
-            ),
+            *_on_stand_ins(self.renamed),
         ]
+
+
+@dataclass(frozen=True)
+class ProgramText:
+    """An SOS program, with the values that its certificate gives."""
+
+    indeterminates: list[str]  # with the helpers of its matrices
+    values: dict[str, str | None]  # by unknown
+    objective: str | None
+    constraints: list[str]
+    renamed: dict[str, str]
+
+    @classmethod
+    def of(cls, certificate: ProgramCertificate) -> ProgramText:
+        program = certificate.program
+        given, count = [str(x.name) for x in program.variables], program.first_unknown - 1
+        names = unmistakable(given)
+
+        def written(r: Requirement) -> str:
+            on = [f"{format_in_full(g, names)} >= 0" for g in r.inequalities]
+            on += [f"{format_in_full(h, names)} = 0" for h in r.equalities]
+            where = f" where {', '.join(on)}" * bool(on)
+            return f"{format_in_full(r.body, names)} {PREDICATES[r.kind]}{where}"
+
+        values: dict[str, str | None] = dict.fromkeys(names[count:])
+        if isinstance(certificate.evidence, Witness):
+            values = dict(zip(values, map(exact_numeral, certificate.evidence.values), strict=True))
+        f = program.objective
+        return cls(
+            names[:count],
+            values,
+            None if f is None else f"{program.sense}imize {format_in_full(f, names)}",
+            [*map(written, program.requirements)],
+            {name: old for name, old in zip(names, given, strict=True) if name != old},
+        )
+
+    def lines(self) -> list[str]:
+        unknowns = [name if v is None else f"{name} = {v}" for name, v in self.values.items()]
+        return [
+            *filter(None, [self.objective]),
+            f"for all {', '.join(self.indeterminates)}" if self.indeterminates else "subject to",
+            *(f"  {constraint}" for constraint in self.constraints),
+            *([f"unknowns {', '.join(unknowns)}"] if unknowns else []),
+            *_on_stand_ins(self.renamed),
+        ]
+
+
+def _on_stand_ins(renamed: dict[str, str]) -> list[str]:
+    return [f"# {n} stands for the variable named {json.dumps(old)}" for n, old in renamed.items()]
 
 
 def unmistakable(names: Sequence[str]) -> list[str]:

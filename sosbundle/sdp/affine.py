@@ -11,8 +11,10 @@ needs a factorisation, and its size does not grow with the number of equations.
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -53,6 +55,13 @@ class AffineSet:
         self._equations = _normal_equations(
             self._A, scipy.sparse.csc_array(program.B), monitor or Monitor()
         )
+
+    def moved_to(self, b: Floats) -> AffineSet:
+        """The parallel set with this right side. It shares the factorisation."""
+        other = copy.copy(self)
+        other.program = replace(self.program, b=b)
+        vars(other).pop("offset", None)
+        return other
 
     def tangent(self, V: Floats) -> Floats:
         """The part of V along the set."""

@@ -89,9 +89,9 @@ class GramPoint:
         return self.relaxation.proof(self.X, np.append(self.level, self.free), -self.room / 2)
 
     def rational_proof(self) -> RationalProof | None:
-        """It needs a basis without weights."""
+        """It needs weights that are powers of two, or its numbers would be long."""
         relaxation = self.relaxation
-        if any((term.weights != 1).any() for term in relaxation.terms):
+        if any((np.frexp(term.weights)[0] != 0.5).any() for term in relaxation.terms):
             return None
         identity = exact_identity(relaxation, self.level, self.X, self.free, self.room)
         level = Fraction(self.level) * relaxation.unit

@@ -14,10 +14,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-import sympy
-
 from sosbundle.errors import InputError
-from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.problem import Problem
 from sosbundle.proofs.files.numbers import (
     Json,
@@ -27,19 +24,15 @@ from sosbundle.proofs.files.numbers import (
     read_rational,
     write_exact,
 )
-from sosbundle.proofs.files.proof_parts import (
-    ProofReader,
-    version_needed,
-    write_polynomial,
-    write_proof,
-)
-from sosbundle.proofs.files.tree_parts import read_tree, write_tree
-from sosbundle.proofs.tree import Proof, Tree, is_rational_proof
+from sosbundle.proofs.files.problem_parts import read_problem_entry, write_problem
+from sosbundle.proofs.files.program_parts import ProgramContents, read_contents, write_contents
+from sosbundle.proofs.files.tree_parts import oldest_version, read_any_proof, write_any_proof
+from sosbundle.proofs.tree import Proof, is_rational_proof
 from sosbundle.runtime.files import read_bytes, write_atomically
 from sosbundle.runtime.memory import collection_paused
 
 FORMAT = "sosbundle certificate"
-VERSION, FIRST_WITH_TREES = 3, 3
+VERSION, FIRST_WITH_PROGRAMS = 4, 4
 INFINITIES = ("inf", "-inf")
 
 
@@ -59,27 +52,26 @@ def write_certificate(
     proof: Proof,
 ) -> None:
     written: Json = write_exact(bound) if isinstance(bound, Fraction) else bound
-    document = {
-        "format": FORMAT,
-        "version": FIRST_WITH_TREES if isinstance(proof, Tree) else version_needed(proof),
-        "kind": kind,
+    entries = {
         "bound": str(bound) if bound in (math.inf, -math.inf) else written,
-        "problem": {
-            "sense": problem.sense,
-            "variables": [_write_variable(variable) for variable in problem.variables],
-            "objective": write_polynomial(problem.objective),
-            "inequalities": [write_polynomial(g) for g in problem.inequalities],
-            "equalities": [write_polynomial(h) for h in problem.equalities],
-        },
-        "proof": write_tree(proof, problem.variables)
-        if isinstance(proof, Tree)
-        else write_proof(proof),
+        "problem": write_problem(problem),
+        "proof": write_any_proof(proof, problem.variables),
     }
+    _write(path, oldest_version(proof), kind, entries)
+
+
+@collection_paused()
+def write_program(path: str | os.PathLike[str], contents: ProgramContents) -> None:
+    _write(path, FIRST_WITH_PROGRAMS, "program", write_contents(contents))
+
+
+def _write(path: str | os.PathLike[str], version: int, kind: str, entries: Json) -> None:
+    document = {"format": FORMAT, "version": version, "kind": kind, **entries}
     write_atomically(path, (*_lay_out(document, "\n"), "\n"))
 
 
 @collection_paused()
-def read_certificate(path: str | os.PathLike[str]) -> Contents:
+def read_certificate(path: str | os.PathLike[str]) -> Contents | ProgramContents:
     content = read_bytes(path)
     try:
         return _read_document(json.loads(content, object_pairs_hook=_without_repeats))
@@ -94,13 +86,15 @@ def read_certificate(path: str | os.PathLike[str]) -> Contents:
     raise kind(f"{os.fsdecode(path)} cannot be read as a certificate: {reason}")
 
 
-def _read_document(document: Json) -> Contents:
+def _read_document(document: Json) -> Contents | ProgramContents:
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'it lacks the entry "format": "{FORMAT}"')
     if (version := expect(document["version"], int, "a version number")) > VERSION:
         raise InputError(f"its format has version {version}; upgrade sosbundle to read it")
     if version < 1:
         raise malformed(version, "a version number")
+    if document["kind"] == "program" and version >= FIRST_WITH_PROGRAMS:
+        return read_contents(document, version)
     kind, bound, stated = document["kind"], document["bound"], document["problem"]
     if kind not in ("floating", "exact"):
         raise malformed(kind, 'the kind "floating" or "exact"')
@@ -108,44 +102,11 @@ def _read_document(document: Json) -> Contents:
         bound = float(bound)
     else:
         bound = read_float(bound) if kind == "floating" else read_rational(bound)
-    if expect(stated, dict, "a problem")["sense"] not in ("min", "max"):
-        raise malformed(stated["sense"], 'the sense "min" or "max"')
-
-    reader = ProofReader(_read_variables(stated["variables"]), version)
-    problem = Problem.from_polynomials(
-        reader.polynomial(stated["objective"]),
-        reader.polynomials(stated["inequalities"]),
-        reader.polynomials(stated["equalities"]),
-        stated["sense"],
-    )
-    data = expect(document["proof"], dict, "a proof")
-    is_tree = data["type"] == "tree" and version >= FIRST_WITH_TREES
-    proof = read_tree(data, problem.variables, version) if is_tree else reader.proof(data, problem)
+    problem = read_problem_entry(stated, version)
+    proof = read_any_proof(document["proof"], problem, version)
     if kind == "exact" and not is_rational_proof(proof):
         raise InputError("an exact certificate needs a rational proof")
     return Contents(kind, problem, bound, proof)
-
-
-def _write_variable(variable: sympy.Symbol) -> Json:
-    name = str(getattr(variable, "name", variable))
-    if not isinstance(variable, sympy.Symbol) or variable.assumptions0 == {"commutative": True}:
-        return name
-    return {"name": name, "assumptions": dict(sorted(variable.assumptions0.items()))}
-
-
-def _read_variables(data: Json) -> list[sympy.Symbol]:
-    if len(expect(data, list, "a list of variables")) > mono.MOST_VARIABLES:
-        raise InputError(f"it has {len(data)} variables")
-    symbols = []
-    for entry in data:
-        entry = entry if isinstance(entry, dict) else {"name": entry, "assumptions": {}}
-        assumptions = expect(entry["assumptions"], dict, "a variable's assumptions")
-        if not all(type(v) is bool and k not in ("name", "cls") for k, v in assumptions.items()):
-            raise malformed(assumptions, "a variable's assumptions")
-        symbols.append(sympy.Symbol(expect(entry["name"], str, "a variable's name"), **assumptions))
-    # Dummy symbols may share a name, and must stay distinct.
-    counts = Counter(symbols)
-    return [symbol if counts[symbol] == 1 else symbol.as_dummy() for symbol in symbols]
 
 
 def _without_repeats(pairs: list[tuple[str, Json]]) -> dict[str, Json]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
+from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.variables import Variables
 from sosbundle.proofs import steps
 from sosbundle.proofs.files import numbers
@@ -13,15 +14,36 @@ from sosbundle.proofs.files.proof_parts import (
     ProofReader,
     records,
     references,
+    version_needed,
     write_frame,
     write_lemmas,
     write_polynomial,
     write_proof,
 )
-from sosbundle.proofs.tree import Leaf, Tree
+from sosbundle.proofs.tree import Leaf, Proof, Tree
+
+FIRST_WITH_TREES = 3
+LATER_STEPS: dict[type, int] = {steps.RadialMultiplication: 4}  # with the version that brought each
 
 
-def write_tree(tree: Tree, variables: Variables) -> Json:
+def oldest_version(proof: Proof) -> int:
+    """Of the format, that can hold the proof."""
+    if not isinstance(proof, Tree):
+        return version_needed(proof)
+    return max([FIRST_WITH_TREES, *(LATER_STEPS.get(type(node), 0) for node in proof.nodes)])
+
+
+def write_any_proof(proof: Proof, variables: Variables) -> Json:
+    return _write_tree(proof, variables) if isinstance(proof, Tree) else write_proof(proof)
+
+
+def read_any_proof(data: Json, problem: Problem, version: int) -> Proof:
+    if expect(data, dict, "a proof")["type"] == "tree" and version >= FIRST_WITH_TREES:
+        return _read_tree(data, problem.variables, version)
+    return ProofReader(problem.variables, version).proof(data, problem)
+
+
+def _write_tree(tree: Tree, variables: Variables) -> Json:
     places = {steps.HOMOGENISER: 0} | {symbol: k for k, symbol in enumerate(variables, 1)}
 
     def written(node: steps.ProofStep | Leaf) -> Json:
@@ -52,6 +74,8 @@ def _write_node(node: steps.ProofStep | Leaf) -> tuple[Variables | None, Json]:
         case steps.Multiplication(bound, m):
             entries = {"bound": numbers.write_exact(bound), "polynomial": write_polynomial(m)}
             return m.variables, {"step": "multiplication", **entries}
+        case steps.RadialMultiplication(power):
+            return None, {"step": "radial multiplication", "power": power}
         case steps.Homogenisation(bound, frame):
             entries = {"bound": numbers.write_exact(bound), "frame": write_frame(frame)}
             return None, {"step": "homogenisation", **entries}
@@ -60,7 +84,7 @@ def _write_node(node: steps.ProofStep | Leaf) -> tuple[Variables | None, Json]:
     raise TypeError(f"{node!r} is no step of a proof")
 
 
-def read_tree(data: Json, variables: Variables, version: int) -> Tree:
+def _read_tree(data: Json, variables: Variables, version: int) -> Tree:
     symbols, nodes = (steps.HOMOGENISER, *variables), []
     for entry in records(data["nodes"]):
         places = references(entry.get("variables", []), len(symbols), "a variable")
@@ -89,6 +113,8 @@ def _read_node(data: Json, reader: ProofReader) -> steps.ProofStep | Leaf:
         case "multiplication":
             level = numbers.read_rational(data["bound"])
             return steps.Multiplication(level, reader.polynomial(data["polynomial"]))
+        case "radial multiplication":
+            return steps.RadialMultiplication(*_counts([data["power"]]))
         case "homogenisation":
             level = numbers.read_rational(data["bound"])
             return steps.Homogenisation(level, reader.any_frame(data["frame"]))

@@ -12,6 +12,7 @@ import numpy as np
 from sosbundle.arrays import Floats, Objects
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials import rational_matrices as rational
+from sosbundle.polynomials.arithmetic import as_objects
 from sosbundle.polynomials.polynomial import Polynomial, is_rational
 from sosbundle.proofs.frame import Enclosure
 from sosbundle.proofs.gram_proof import cited
@@ -25,7 +26,6 @@ class Equations:
     """All in u, with each polynomial divided by the same power of two as in the program."""
 
     def __init__(self, relaxation: Relaxation, level: float) -> None:
-        """The relaxation must have no weights."""
         self.relaxation, self.assembly, scaled = relaxation, relaxation.assembly, relaxation.scaled
         self.program, self.variables = relaxation.at_level(level), scaled.problem.variables
         facts, one = scaled.domain.facts(scaled.problem), Polynomial.constant(self.variables, 1)
@@ -79,6 +79,8 @@ class Equations:
         for gram, term, factor in zip(grams, self.relaxation.terms, self._factors, strict=True):
             if term.combinations is not None:
                 gram = rational.multiply(term.combinations.T, gram, term.combinations)
+            elif (term.weights != 1).any():
+                gram = gram * np.outer(weights := as_objects(term.weights), weights)
             products = mono.multiply(term.basis[:, None], term.basis[None])
             products = products.reshape(gram.size, products.shape[-1])
             terms.append(Polynomial(variables, products, gram.ravel()) * factor)

@@ -16,6 +16,11 @@ def split_by_symmetry(identity: Template) -> Template:
     )
     if not symmetry.generators or not is_problems_own:
         return identity
+    return split_template(identity, symmetry)
+
+
+def split_template(identity: Template, symmetry: SignSymmetry) -> Template:
+    """Its terms must be on monomials, and all its polynomials fixed by the symmetry."""
     terms = (part for term in identity.terms for part in _parts(term, symmetry))
     ideal = (replace(t, monomials=t.monomials[symmetry.fixes(t.monomials)]) for t in identity.ideal)
     return replace(identity, terms=tuple(terms), ideal=tuple(ideal))

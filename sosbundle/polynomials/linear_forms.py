@@ -1,0 +1,71 @@
+"""Sparse linear forms with rational coefficients, and exact elimination among them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, TypeAlias, TypeVar
+
+from flint import fmpq
+from sympy import QQ
+from sympy.polys.matrices import DomainMatrix
+
+K = TypeVar("K", bound=Hashable)
+
+Linear: TypeAlias = dict[int, Any]  # FLINT's fractions, none zero, by the unknown's place
+CONSTANT = -1  # the place of the constant term
+SWEEPS_OF_SINGLES = 4
+
+
+def combined(parts: Iterable[tuple[Any, Mapping[K, Any]]]) -> dict[K, Any]:
+    """Σ weight·form, without the terms that cancel."""
+    total: dict[K, Any] = {}
+    for weight, form in parts:
+        for key, value in form.items():
+            total[key] = total[key] + weight * value if key in total else weight * value
+    return {key: value for key, value in total.items() if value}
+
+
+def replaced(form: Mapping[K, Any], definitions: Mapping[K, Mapping[K, Any]]) -> dict[K, Any]:
+    """The form with these other forms in the place of some of its unknowns."""
+    return combined((value, definitions.get(key, {key: 1})) for key, value in form.items())
+
+
+def evaluated(form: Mapping[K, Any], values: Mapping[K, Any]) -> Any:
+    """Unknowns without a value are zero."""
+    return sum((value * values[key] for key, value in form.items() if key in values), fmpq(0))
+
+
+def eliminated(
+    equations: Iterable[Mapping[K, Any]], preference: Callable[[K], Any]
+) -> dict[K, dict[K, Any]]:
+    """The solutions of ``form = 0``: each dependent unknown as a form in the free ones.
+
+    Those that sort first by `preference` are made dependent first.
+    """
+    left, solved = list(equations), dict[K, dict[K, Any]]()
+    for _ in range(SWEEPS_OF_SINGLES):  # most equations of a Gram matrix have one term
+        if not (zeros := {key for form in left if len(form) == 1 for key in form}):
+            break
+        solved |= {key: {} for key in zeros}
+        longer = (form for form in left if len(form) > 1)
+        left = [{k: value for k, value in form.items() if k not in zeros} for form in longer]
+    keys = sorted({key for form in left for key in form}, key=preference)
+    places = {key: place for place, key in enumerate(keys)}
+    rows = [{places[k]: QQ(v.p, v.q) for k, v in form.items()} for form in left if form]
+    if not rows:
+        return solved
+    matrix = DomainMatrix(dict(enumerate(rows)), (len(rows), len(keys)), QQ)
+    for row in matrix.rref(method="GJ")[0].to_dod().values():
+        pivot = min(row)
+        solved[keys[pivot]] = {
+            keys[place]: -fmpq(int(value.numerator), int(value.denominator))
+            for place, value in row.items()
+            if place != pivot
+        }
+    return solved
+
+
+def completed(solved: Mapping[K, Mapping[K, Any]], values: Mapping[K, Any]) -> dict[K, Any]:
+    """The nonzero entries of the solution whose free unknowns have these values."""
+    solution = {**values, **{key: evaluated(form, values) for key, form in solved.items()}}
+    return {key: value for key, value in solution.items() if value}

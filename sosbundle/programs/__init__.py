@@ -1,0 +1,1 @@
+"""SOS programs, whose polynomials have unknown coefficients, and proofs of inequalities."""

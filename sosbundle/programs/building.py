@@ -1,0 +1,222 @@
+"""From a program's statement to its form: scaled, pruned, split and well conditioned."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sosbundle.arrays import Integers
+from sosbundle.polynomials import few_terms
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials import rational_matrices as rational
+from sosbundle.polynomials.few_terms import FewTerms, Monomial
+from sosbundle.polynomials.linear_forms import CONSTANT, Linear, combined
+from sosbundle.polynomials.polynomial import Polynomial, is_rational
+from sosbundle.polynomials.reals import approximate
+from sosbundle.polynomials.rewriting import squared_norm
+from sosbundle.programs.form import Equality, Form, Target
+from sosbundle.programs.templates import Blocking, Setting, Strength
+from sosbundle.proofs.frame import Enclosure, Frame
+from sosbundle.proofs.programs.statement import ProgramStatement
+from sosbundle.relaxation.ansatz import Ansatz, Template
+from sosbundle.relaxation.exact import chebyshev
+from sosbundle.relaxation.exact.columns import ExactColumns
+from sosbundle.relaxation.frames import balanced_frame
+from sosbundle.relaxation.structure.by_symmetry import split_template
+from sosbundle.relaxation.structure.pruning import Obstruction, pruned
+from sosbundle.relaxation.structure.symmetry import SignSymmetry
+from sosbundle.runtime.monitor import Monitor
+
+LOWEST_CHEBYSHEV_DEGREE = 8  # in one variable; below it the powers are far enough apart
+
+
+class UnmatchedTerm(Exception):
+    """A form has no solution, by its monomials alone. The message says which one."""
+
+
+def balanced_scales(statement: ProgramStatement) -> Frame:
+    """Those that make the terms of each polynomial most alike in size."""
+    polynomials = [p for r in statement.requirements for p in (r.body, *r.conditions)]
+    return balanced_frame(polynomials, (Fraction(0),) * len(statement.variables))
+
+
+def form_of(
+    statement: ProgramStatement,
+    settings: Sequence[Setting],
+    strength: Strength,
+    split: Blocking,
+    monitor: Monitor,
+    *,
+    is_whole: bool = False,
+) -> Form:
+    """If it `is_whole`, no monomial is pruned. Otherwise pruning may raise `UnmatchedTerm`."""
+    equalities = []
+    for number, setting in enumerate(settings, 1):
+        monitor.check_time()
+        try:
+            equalities.append(_equality(setting, strength, split, monitor, is_whole))
+        except Obstruction as obstruction:
+            raise UnmatchedTerm(_on_obstruction(number, setting, obstruction.term)) from None
+    cost = {k: _rounded(value) for _, k, value in statement.terms(statement.minimand)}
+    identity = ({k: few_terms.rational(1)} for k in range(len(statement.unknowns)))
+    form = _by_symmetry(statement, Form(tuple(equalities), cost, tuple(identity)))
+    pairs = zip(form.equalities, settings, strict=True)
+    return _balanced(statement, replace(form, equalities=tuple(_conditioned(*p) for p in pairs)))
+
+
+def _on_obstruction(number: int, setting: Setting, term: Polynomial) -> str:
+    name = Polynomial(term.variables, term.monomials, np.ones(1))
+    if not term.degree:
+        return f"in constraint {number}, the constant term has the wrong sign"
+    if term.degree == setting.support.degree and term.degree % 2:
+        return (
+            f"constraint {number} has the odd leading degree {term.degree}, and no square can give "
+            f"its monomial {name}. Add terms of a higher, even degree, or use `nonnegative` on a "
+            "bounded set"
+        )
+    return (
+        f"in constraint {number}, no square that its other terms allow can give the coefficient of "
+        f"the monomial {name}. Give that monomial an unknown coefficient, or add terms around it"
+    )
+
+
+def _equality(
+    setting: Setting, strength: Strength, split: Blocking, monitor: Monitor, is_whole: bool
+) -> Equality:
+    body, power, variables = (
+        setting.requirement.body,
+        setting.power(strength),
+        setting.problem.variables,
+    )
+    conditions = (*setting.problem.inequalities, *setting.problem.equalities)
+    is_radial = all(map(_is_form, (setting.support, *conditions)))
+    if power:
+        multiplier = (squared_norm(variables) + (0 if is_radial else 1)) ** power
+        body *= Polynomial(body.variables, multiplier.monomials, multiplier.values)
+    target = _target(setting, body, map(approximate, body.exact_coefficients))
+    shares = () if is_rational(body) else rational.components(body.exact_coefficients)[1].T[1:]
+    parts = tuple(_target(setting, body, share) for share in shares)
+    support = Polynomial(variables, few_terms.rows_of([*target]), np.ones(len(target)))
+    template = setting.template(support, strength, split, monitor)
+    if template.terms and setting.used and not is_whole:
+        template = _pruned(template, target)
+    return Equality(ExactColumns(template), target, parts, 0, power, is_radial)
+
+
+def _is_form(p: Polynomial) -> bool:
+    return bool(p.monomials.all())
+
+
+def _target(setting: Setting, body: Polynomial, values: Any) -> Target:
+    """The body with these rational coefficients, in u."""
+    parts: dict[int, FewTerms] = defaultdict(dict)
+    for (monomial, unknown, _), value in zip(setting.statement.terms(body), values, strict=True):
+        parts[unknown][monomial] = few_terms.rational(value)
+    frame, target = setting.frame, defaultdict[Monomial, Linear](dict)
+    centers, scales = ([0, *map(few_terms.rational, v)] for v in (frame.center, frame.scale))
+    for unknown, part in parts.items():
+        for monomial, value in few_terms.substituted(part, centers, scales).items():
+            if value:
+                target[monomial][unknown] = value
+    return dict(target)
+
+
+def _pruned(template: Template, target: Target) -> Template:
+    def signs(terms: FewTerms) -> Enclosure:
+        values = np.array([1.0 if value > 0 else -1.0 for value in terms.values()])
+        return Enclosure(few_terms.rows_of([*terms]), values, 0, 0.0)
+
+    fixed = {m: form[CONSTANT] for m, form in target.items() if form.keys() == {CONSTANT}}
+    free = {monomial: 1 for monomial in target if monomial not in fixed}
+    signed = replace(template, target=signs(fixed), unknowns={0: signs(free)})
+    return pruned(Ansatz((signed,))).identity
+
+
+def _by_symmetry(statement: ProgramStatement, form: Form) -> Form:
+    """Under the changes of sign, of variables and unknowns together, that leave it as it is.
+
+    The mean of a solution's images is a solution, and in it the unknowns that change are zero.
+    """
+    first = statement.first_unknown
+
+    def rows(target: Target) -> Integers:
+        pairs = ((m, k) for m, linear in target.items() for k in linear)
+        return few_terms.rows_of([m if k == CONSTANT else (*m, first + k) for m, k in pairs])
+
+    supports = [rows({(): form.cost})]
+    for e in form.equalities:
+        scaled = e.columns.template.scaled
+        supports += [rows(e.target), *(p.monomials for p in scaled.inequalities.values())]
+        supports += [p.monomials for p in scaled.equalities.values()]
+    symmetry = SignSymmetry.of(supports, len(statement.variables))
+    if not symmetry.generators:
+        return form
+    numbers = np.arange(first, len(statement.variables) + 1)
+    odd = numbers[~symmetry.fixes(numbers[:, None])] - first
+    equalities = tuple(
+        replace(e, columns=ExactColumns(split_template(e.columns.template, symmetry)))
+        for e in form.equalities
+    )
+    return replace(form, equalities=equalities).with_definitions({k: {} for k in odd.tolist()})
+
+
+def _conditioned(equality: Equality, setting: Setting) -> Equality:
+    """On Chebyshev's basis, where the set is bounded and the powers are high."""
+    template = equality.columns.template
+    highest = max((m.count(variable) for m in equality.target for variable in set(m)), default=0)
+    is_inside = setting.is_bounded and setting.is_centred and not template.ideal
+    if not is_inside or highest < LOWEST_CHEBYSHEV_DEGREE:
+        return equality
+    terms = [term for term in map(chebyshev.on_chebyshev_basis, template.terms) if term]
+    if len(terms) < len(template.terms):
+        return equality
+
+    def converted(target: Target) -> Target:
+        shares = defaultdict(list)
+        for monomial, linear in target.items():
+            for key, weight in chebyshev.of_monomial(monomial).items():
+                shares[key].append((weight, linear))
+        return {key: total for key, parts in shares.items() if (total := combined(parts))}
+
+    return replace(
+        equality,
+        columns=ExactColumns(replace(template, terms=tuple(terms)), is_chebyshev=True),
+        target=converted(equality.target),
+        irrational_parts=tuple(map(converted, equality.irrational_parts)),
+    )
+
+
+def _balanced(statement: ProgramStatement, form: Form) -> Form:
+    """With the unknowns and the identities scaled by powers of two, to coefficients near 1."""
+    sizes = []
+    for e in form.equalities:
+        largest: Linear = {}
+        for unknown, value in (pair for linear in e.target.values() for pair in linear.items()):
+            largest[unknown] = max(largest.get(unknown, 0), abs(value))
+        rows = np.array([*largest], dtype=mono.INDEX)[:, None] + 1
+        values = np.array([*map(few_terms.fraction, largest.values())], dtype=object)
+        sizes.append(Polynomial(statement.unknowns, rows, values))
+    scales = balanced_frame(sizes, (Fraction(0),) * len(statement.unknowns)).scale
+    form = form.with_definitions(
+        {k: {k: few_terms.rational(scale)} for k, scale in enumerate(scales) if scale != 1}
+    )
+    return replace(form, equalities=tuple(map(_normalised, form.equalities)))
+
+
+def _normalised(equality: Equality) -> Equality:
+    sizes = (abs(value) for linear in equality.target.values() for value in linear.values())
+    largest = max(sizes, default=few_terms.rational(1))
+    exponent = math.ceil(math.log2(int(largest.p)) - math.log2(int(largest.q)))
+    factor = few_terms.rational(Fraction(2) ** -exponent)
+    target = {m: combined([(factor, linear)]) for m, linear in equality.target.items()}
+    return replace(equality, target=target, exponent=exponent)
+
+
+def _rounded(value: Any) -> Any:
+    return few_terms.rational(approximate(value))

@@ -1,0 +1,212 @@
+"""The solve of one form: down its faces until one has an inside, and then to the optimum."""
+
+from __future__ import annotations
+
+import collections
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from sosbundle.arrays import Objects
+from sosbundle.pipeline.routes.definite_points import (
+    ANSWERS,
+    CLEARLY_NEGATIVE,
+    COARSE_NOISE,
+    MOST_REDUCTIONS,
+    PROBED,
+    SMALLEST_NOISE,
+    Searcher,
+)
+from sosbundle.polynomials.reals import to_float
+from sosbundle.programs.conic import Conic, ConicPoint, RoomProgram
+from sosbundle.programs.form import Form
+from sosbundle.programs.presolve import presolved
+from sosbundle.programs.proving import relaxation_of, with_multiplier, witness_near
+from sosbundle.proofs.programs.statement import ProgramStatement
+from sosbundle.proofs.programs.witness import Witness
+from sosbundle.relaxation.exact.kernel import range_by_kernel, zero_level
+from sosbundle.relaxation.exact.refinement import LARGEST_SIZE
+from sosbundle.sdp.engines.engine import Step
+from sosbundle.sdp.solution import Solution
+
+SMALL_PROGRAM = 400  # equations; a larger one is first solved as it stands, which keeps it sparse
+KEPT_STEPS = 10
+ON_EQUATIONS = 1e-9  # the residual of an iterate that is worth a proof
+AIM = 0.1  # of the tolerance
+SMALLEST_SIZE = 0.01  # of an objective, in the accuracy that is aimed at
+MOST_RESCALINGS = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Attained:
+    """Proved values, and the solver's estimate of the least cost if it has a sound one."""
+
+    witness: Witness
+    cost: float
+    estimate: float | None = None
+
+    def is_optimal(self, tol: float) -> bool:
+        return self.estimate is not None and abs(self.cost - self.estimate) <= allowance(
+            tol, self.cost
+        )
+
+
+def allowance(tol: float, value: float) -> float:
+    return tol * max(1.0, abs(value))
+
+
+class Descent:
+    """`best` is kept up to date, so that a `Stop` loses nothing."""
+
+    def __init__(self, statement: ProgramStatement, searcher: Searcher, tol: float) -> None:
+        self._statement, self._searcher, self._tol = statement, searcher, tol
+        self._monitor = searcher.monitor
+        self.best: Attained | None = None
+        self.sides: tuple[int, ...] = ()
+        self.is_refused = False  # before any face was guessed
+
+    def run(self, form: Form, *, is_thorough: bool) -> None:
+        self._descend(form)
+        if is_thorough and not (self.best or self.is_refused) and (face := self._refined(form)):
+            self._descend(face)
+            self.is_refused = False
+
+    def _refined(self, form: Form) -> Form | None:
+        """With the faces of the fixed polynomials, which can be found even at irrational zeros."""
+        statement, equalities = self._statement, list(form.equalities)
+        zeros = (Fraction(0),) * len(statement.unknowns)
+        for number, (r, e) in enumerate(zip(statement.requirements, form.equalities, strict=True)):
+            template, is_fixed = e.columns.template, not statement.degrees_in_unknowns(r.body).any()
+            if is_fixed and template.terms and e.columns.layout.size <= LARGEST_SIZE:
+                problem = with_multiplier(statement.problem(r, zeros), e).problem
+                start = self._searcher.probe(relaxation_of(problem, template), 0.0)
+                if (probe := self._searcher.reduce(start)) is not start:
+                    face = replace(template, terms=probe.point.relaxation.terms)
+                    equalities[number] = replace(e, columns=replace(e.columns, template=face))
+        return (
+            None
+            if equalities == [*form.equalities]
+            else replace(form, equalities=tuple(equalities))
+        )
+
+    def _descend(self, form: Form) -> None:
+        for guesses in range(MOST_REDUCTIONS):
+            with self._monitor.phase("presolve"):
+                if (reduced := presolved(form, self._monitor)) is None:
+                    self.is_refused = not guesses
+                    return
+                form, conic, self.sides = reduced, Conic.of(reduced), reduced.sides
+            if not form.sides:
+                self._take(conic, ConicPoint(np.zeros(0), 0 * conic.given.c_free))
+                return
+            if form.has_cost or len(conic.given.b) > SMALL_PROGRAM:
+                self._optimise(conic)
+                if self._is_done:
+                    return
+            room = RoomProgram(conic)
+            if (solution := most_room(self._searcher, room)) is None:
+                return
+            if room.room(solution) > 0 and self._from_inside(conic, room.point(solution)):
+                return
+            self.is_refused = not guesses and room.room(solution) < 1e3 * CLEARLY_NEGATIVE
+            if self.best or not (ranges := _ranges(room, solution)):
+                return
+            form = form.restricted(ranges)
+
+    @property
+    def _is_done(self) -> bool:
+        return self.best is not None and self.best.is_optimal(self._tol)
+
+    def _from_inside(self, conic: Conic, inside: ConicPoint) -> bool:
+        """Whether the point is inside indeed. If so, the optimum is sought in its scaling."""
+        if not self._take(conic, inside):
+            return False
+        guide = inside
+        for _ in range(MOST_RESCALINGS):
+            if self._is_done:
+                break
+            if (reached := self._optimise(conic.weighted_for(guide), inside)) is None:
+                break
+            guide = reached.towards(inside, 1e-3)
+        return True
+
+    def _optimise(self, conic: Conic, inside: ConicPoint | None = None) -> ConicPoint | None:
+        """Prove the best iterate that can be, and return the solver's best."""
+        program, steps = conic.program, collections.deque[Step](maxlen=KEPT_STEPS)
+        offset = conic.cost(ConicPoint(program.c, 0 * program.c_free))
+
+        def is_enough(step: Step) -> bool:
+            if not step.figures.get("eta1", math.inf) <= ON_EQUATIONS:
+                return False
+            steps.append(step)
+            primal, dual = step.objectives
+            aim = AIM * self._tol * (abs(primal + offset) + SMALLEST_SIZE)
+            return not conic.form.has_cost or (
+                step.error <= self._tol and abs(primal - dual) <= aim
+            )
+
+        with self._monitor.phase("solver"):
+            last = self._searcher.solve(program, is_enough)
+        solution, estimate = last.solution(), None
+        if last.claim in ANSWERS and last.error <= 50 * self._tol:
+            estimate = solution.objectives(program)[1] + offset
+        reached = conic.point(solution.X, solution.free)
+        earlier = (conic.point(s.X, s.free) for s in (step.solution() for step in reversed(steps)))
+        for point in (*self._stepped_back(conic, reached, inside), *earlier):
+            if self._take(conic, point, estimate):
+                break
+        return reached if last.claim in ANSWERS else None
+
+    def _stepped_back(
+        self, conic: Conic, reached: ConicPoint, inside: ConicPoint | None
+    ) -> Iterator[ConicPoint]:
+        yield reached
+        if inside and (loss := conic.cost(inside) - conic.cost(reached)) > 0:
+            for share in (AIM, 0.8, 100.0):
+                affordable = share * allowance(self._tol, conic.cost(reached))
+                yield reached.towards(inside, min(1.0, affordable / loss))
+
+    def _take(self, conic: Conic, point: ConicPoint, estimate: float | None = None) -> bool:
+        slack = AIM / 10 * self._tol * (abs(conic.cost(point)) + SMALLEST_SIZE)
+        with self._monitor.phase("proof"), np.errstate(all="ignore"):
+            if (witness := witness_near(self._statement, conic, point, slack)) is None:
+                return False
+        cost, best = to_float(self._statement.value(witness.values)), self.best
+        if not conic.form.has_cost:
+            estimate = cost
+        if best is not None:
+            estimate = best.estimate if estimate is None else estimate
+            witness, cost = min((witness, cost), (best.witness, best.cost), key=lambda p: p[1])
+        self.best = Attained(witness, cost, estimate)
+        return True
+
+
+def most_room(searcher: Searcher, room: RoomProgram) -> Solution | None:
+    """A solution that shows the sign of the most room, or that it is zero."""
+
+    def is_enough(step: Step) -> bool:
+        least, most = (-value for value in step.objectives)
+        residual = max(step.figures.get(name, math.inf) for name in ("eta1", "eta3"))
+        is_clear = max(least - most / 2, -most) > 1e3 * residual + SMALLEST_NOISE
+        return is_clear or step.error <= PROBED
+
+    with searcher.monitor.phase("solver"):
+        step = searcher.solve(room.program, is_enough)
+    searcher.monitor.check_time()
+    return step.solution() if step.claim in ANSWERS or step.figures else None
+
+
+def _ranges(room: RoomProgram, solution: Solution) -> list[Objects | None]:
+    """Guesses at the face of each block; none if the program seems to have no solution."""
+    least, most = (-value for value in solution.objectives(room.program))
+    noise = max(abs(least), abs(most), SMALLEST_NOISE)
+    if noise > 10 * COARSE_NOISE or room.scale(solution) <= zero_level(noise):
+        return []
+    for level in (noise, max(noise, COARSE_NOISE)):
+        ranges = [range_by_kernel(gram, level) for gram in room.grams(solution)]
+        if any(kept is not None for kept in ranges):
+            return ranges
+    return []

@@ -1,0 +1,144 @@
+"""From a point inside the cones to rational values, with a checked proof of each requirement.
+
+The unknowns of a presolved form are free, so they are simply rounded. Each body is then a fixed
+polynomial, which is proved as any other is.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from sosbundle.arrays import Floats
+from sosbundle.pipeline.routes.certification import least_eigenvalue
+from sosbundle.pipeline.routes.definite_points import GramPoint
+from sosbundle.polynomials import few_terms
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.problem import Problem
+from sosbundle.polynomials.reals import approximate, sign
+from sosbundle.programs.conic import Conic, ConicPoint
+from sosbundle.programs.form import Equality
+from sosbundle.proofs.certificate import Certificate, certify
+from sosbundle.proofs.gram_proof import GramProof
+from sosbundle.proofs.identity import Identity, RationalProof, Square
+from sosbundle.proofs.programs.statement import Kind, ProgramStatement
+from sosbundle.proofs.programs.witness import Witness
+from sosbundle.proofs.steps import RadialMultiplication
+from sosbundle.proofs.tree import Proof
+from sosbundle.reductions.enclosing import multiplied
+from sosbundle.reductions.reduction import Reduction
+from sosbundle.relaxation.ansatz import ONE, Ansatz, GramTerm, Template
+from sosbundle.relaxation.relaxation import Relaxation
+from sosbundle.relaxation.scaled import ScaledProblem
+from sosbundle.sdp.affine import AffineSet
+
+BITS = (2, 6, 12, 20, 30, 40, 60)  # to which the unknowns are rounded: short numbers come first
+LEAST_ROOM = 1e-14  # of blocks whose diagonals are near 1
+SMALL_SIDE = 20  # up to here a rational proof is cheap, and its squares are few
+
+
+def witness_near(
+    statement: ProgramStatement, conic: Conic, point: ConicPoint, slack: float = math.inf
+) -> Witness | None:
+    """Rounding may add `slack` to the cost."""
+    conic = conic.weighted_for(point)
+    if (rounded := _rounded(conic, point, slack)) is None:
+        return None
+    own, X, multipliers = rounded
+    values = conic.form.values([*map(few_terms.rational, own.tolist())])
+    weights, proofs = iter(conic.block_weights), list[Proof]()
+    for requirement, e in zip(statement.requirements, conic.form.equalities, strict=True):
+        template, problem = e.columns.template, statement.problem(requirement, values)
+        own_X, X = np.split(X, [e.columns.layout.size])
+        free, multipliers = np.split(multipliers, [len(e.columns.ideal)])
+        terms = tuple(_weighted(term, next(weights)) for term in template.terms)
+        if problem.objective.degree == 0 and (proof := _of_constant(problem, requirement.kind)):
+            proofs.append(proof)
+        elif requirement.kind is not Kind.POSITIVE and (
+            found := _proof(problem, e, terms, own_X, free)
+        ):
+            proofs.append(found)
+        else:
+            return None
+    return Witness(values, tuple(proofs))
+
+
+def _rounded(conic: Conic, point: ConicPoint, slack: float) -> tuple[Floats, Floats, Floats] | None:
+    """The unknowns, with the weighted blocks and the multipliers that match them."""
+    program, count = conic.program, len(conic.form.places)
+    X, given = point.X / conic.entry_sizes, (point.free / conic.free_sizes)[:count]
+    if not np.isfinite(X.sum() + given.sum()):
+        return None
+    affine = AffineSet(replace(program, B=program.B[:, count:], c_free=program.c_free[count:]))
+
+    def matched(unknowns: Floats) -> tuple[Floats, Floats, float]:
+        moved = affine.moved_to(program.b - program.B[:, :count] @ unknowns)
+        projected = moved.project(X)
+        return projected, moved.free(projected), least_eigenvalue(program.layout, projected)
+
+    if not (room := matched(given)[2]) > LEAST_ROOM:
+        return None
+    for unknowns in (*(np.ldexp(np.rint(np.ldexp(given, bits)), -bits) for bits in BITS), given):
+        if program.c_free[:count] @ (unknowns - given) <= slack:
+            projected, multipliers, left = matched(unknowns)
+            if left >= room / 2:
+                break
+    sizes = conic.free_sizes
+    return unknowns * sizes[:count], projected, multipliers * sizes[count:]
+
+
+def _weighted(term: GramTerm, weights: Floats) -> GramTerm:
+    if term.combinations is None:
+        return replace(term, weights=weights)
+    exact = np.array([*map(Fraction, weights.tolist())], dtype=object)
+    return replace(term, combinations=term.combinations * exact[:, None])
+
+
+def _of_constant(problem: Problem, kind: Kind) -> RationalProof | None:
+    value = problem.objective.exact_coefficients.sum() + Fraction(0)
+    if sign(value) not in {Kind.ZERO: (0,), Kind.POSITIVE: (1,)}.get(kind, (0, 1)):
+        return None
+    level = approximate(value) / 2 if kind is Kind.POSITIVE else Fraction(0)
+    square = Square(value - level, Polynomial.constant(problem.variables, 1))
+    return RationalProof((), level, Identity((square,) if sign(value) else ()))
+
+
+def _proof(
+    problem: Problem, equality: Equality, terms: tuple[GramTerm, ...], X: Floats, free: Floats
+) -> Proof | None:
+    reduction = with_multiplier(problem, equality)
+    relaxation = relaxation_of(reduction.problem, replace(equality.columns.template, terms=terms))
+    shift = equality.exponent - relaxation.scaled.objective.exponent
+    point = GramPoint.at(relaxation, 0.0, np.ldexp(X, shift), np.ldexp(free, shift))
+    for certificate in _certificates(reduction.problem, point):
+        if certificate.bound >= 0 and (whole := reduction.invert(certificate)):
+            return whole.proof
+    return None
+
+
+def relaxation_of(problem: Problem, template: Template) -> Relaxation:
+    """The template, for the objective of this problem on the same set."""
+    scaled = ScaledProblem(problem, replace(template.scaled.domain), template.scaled.localizers)
+    identity = replace(template, scaled=scaled, target=scaled.objective, unknowns={0: ONE})
+    return Relaxation(Ansatz((identity,)), (identity.degree + 1) // 2)
+
+
+def with_multiplier(problem: Problem, equality: Equality) -> Reduction:
+    if not equality.power:
+        return Reduction(problem)
+    if equality.is_radial:
+        return Reduction(problem).then(RadialMultiplication(equality.power))
+    return multiplied(problem, Fraction(0), equality.power)[0]
+
+
+def _certificates(problem: Problem, point: GramPoint) -> Iterator[Certificate]:
+    builders: list[Callable[[], GramProof | RationalProof | None]] = [point.rational_proof]
+    if sides := point.relaxation.blocks:
+        builders.insert(max(sides) <= SMALL_SIDE, point.gram_proof)
+    for build in builders:
+        if (proof := build()) and (certificate := certify(problem, proof)):
+            yield certificate

@@ -1,0 +1,105 @@
+"""What a user gives to an SOS program, as polynomials in its indeterminates and unknowns."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sosbundle.arrays import Integers
+from sosbundle.errors import InputError
+from sosbundle.polynomials.limits import quoted
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.reading.convert import read_polynomial, settle
+from sosbundle.polynomials.variables import Scope, is_collection
+from sosbundle.proofs.programs.statement import ProgramStatement
+
+SEARCH = "maximize or minimize with search=(low, high)"
+
+
+def read_scalar(expression: Any, scope: Scope) -> Polynomial:
+    """A quotient is taken if its denominator cancels."""
+    if isinstance(expression, sympy.logic.boolalg.Boolean) and not expression.is_Symbol:
+        raise InputError(
+            f"an expression was expected, not the relation {quoted(expression)}; for a >= b, give "
+            "a - b"
+        )
+    if isinstance(expression, sympy.Expr) and _has_quotient(expression):
+        expression, denominator = sympy.fraction(sympy.cancel(sympy.together(expression)))
+        if denominator.free_symbols:
+            raise InputError(
+                f"the expression has the denominator {quoted(denominator)}; if that is positive, "
+                "multiply by it"
+            )
+        expression /= denominator
+    return settle(read_polynomial(expression, scope), scope)
+
+
+def _has_quotient(expression: sympy.Expr) -> bool:
+    waiting, seen = [expression], set[int]()
+    while waiting:
+        if (node := waiting.pop()).is_Pow and node.exp.is_negative and node.base.free_symbols:
+            return True
+        waiting += (arg for arg in node.args if arg.args and id(arg) not in seen)
+        seen.update(map(id, node.args))
+    return False
+
+
+def as_rows(expression: Any) -> list[list[Any]] | None:
+    """The entries of a square matrix, or None for a scalar."""
+    if isinstance(expression, sympy.MatrixExpr):
+        expression = expression.as_explicit()
+    if not is_collection(expression):
+        return None
+    rows = expression.tolist() if hasattr(expression, "tolist") else list(expression)
+    if not all(is_collection(row) and len(row) == len(rows) for row in rows):
+        raise InputError(
+            "a constraint takes one expression or a square matrix; for several expressions, add "
+            "one constraint for each"
+        )
+    return [list(row) for row in rows]
+
+
+def read_form(rows: Sequence[Sequence[Any]], first_helper: int, scope: Scope) -> Polynomial:
+    """yᵀMy, for the helpers y that are numbered from this one."""
+    terms = []
+    for i, j in itertools.combinations_with_replacement(range(len(rows)), 2):
+        entry = read_scalar(rows[i][j], scope)
+        if i != j and not (entry - read_scalar(rows[j][i], scope)).is_zero:
+            raise InputError(
+                f"the matrix is not symmetric: its entry [{i}, {j}] is {quoted(rows[i][j])}, but "
+                f"[{j}, {i}] is {quoted(rows[j][i])}. Give (M + M.T)/2 if only its quadratic form "
+                "matters"
+            )
+        pair = np.array([[first_helper + i, first_helper + j]])
+        terms.append(entry * Polynomial(scope.variables, pair, np.array([1.0 + (i != j)])))
+    return Polynomial.sum(scope.variables, terms)
+
+
+def refuse_products(statement: ProgramStatement, searched: Sequence[int] | None = None) -> None:
+    """Raise unless the program is linear once the unknowns in these places are numbers."""
+    first = statement.first_unknown
+    fixed = [first + place for place in searched or ()]
+
+    def others(p: Polynomial) -> Integers:
+        return np.where((p.monomials >= first) & ~np.isin(p.monomials, fixed), p.monomials, 0)
+
+    for requirement in statement.requirements:
+        rows = others(requirement.body)
+        for row in rows[np.count_nonzero(rows, axis=1) > 1][:1]:
+            *names, last = (statement.variables[number - 1].name for number in row[row > 0])
+            raise InputError(
+                f"a constraint holds a product of the unknowns {', '.join(names)} and {last}, but "
+                f"it must be linear in them. If one is a scalar to be optimised, call {SEARCH}; "
+                "otherwise fix one factor, solve for the other, and alternate"
+            )
+        for rows in map(others, requirement.conditions):
+            if rows.any():
+                raise InputError(
+                    f"the unknown {statement.variables[rows.max() - 1]} takes part in a set, where "
+                    "it would form a product of unknowns with the set's multiplier. If it is a "
+                    f"scalar to be optimised, call {SEARCH}"
+                )

@@ -1,0 +1,181 @@
+"""What the solve of an SOS program returns."""
+
+from __future__ import annotations
+
+import functools
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+import sympy
+
+from sosbundle.errors import InputError
+from sosbundle.polynomials.limits import quoted
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.programs.reading import read_scalar
+from sosbundle.programs.symbols import ProgramScope, refuse_if_foreign
+from sosbundle.proofs.certificate import Certificate
+from sosbundle.proofs.programs.certificate import ProgramCertificate
+from sosbundle.results.cards import Card, Row
+from sosbundle.runtime.monitor import Iteration, StopReason
+from sosbundle.runtime.numerals import counted, format_bound
+from sosbundle.runtime.steps import count_steps
+
+MOST_VALUES_SHOWN = 8
+
+
+class ProgramStatus(StrEnum):
+    """What is known about an SOS program."""
+
+    FEASIBLE = "feasible"
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNKNOWN = "unknown"
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """The key to a constraint's proof in `SOSResult.certificates`."""
+
+    number: int  # from 1, in the order in which they were added
+    kind: str
+    owner: str
+
+    def __repr__(self) -> str:
+        return f"<constraint {self.number}: {self.kind}>"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SOSResult:
+    """Exact values for a program's unknowns, with their proof. ``result[expression]`` puts them in.
+
+    Attributes
+    ----------
+    status : str
+        "feasible": the values provably satisfy every constraint. "optimal": that, and `value` is
+        within ``tol·max(1, |value|)`` of `estimate`. "infeasible" and "unbounded" are proved too.
+        Otherwise "unknown".
+    value : float or None
+        The objective at the values, rounded up for a minimum and down for a maximum.
+    estimate : float or None
+        The solver's estimate of the best value. It is not proved.
+    certificates : dict
+        By constraint, the `Certificate` that its expression at the values is at least 0.
+    certificate : ProgramCertificate or None
+        The whole proof, with the program that it is about.
+    blocks : tuple of int
+        The sides of the Gram blocks that were last solved for.
+    stop_reason, message, solver, history, timings
+        As in `Result`.
+    """
+
+    status: ProgramStatus
+    value: float | None
+    estimate: float | None
+    certificates: Mapping[Constraint, Certificate]
+    certificate: ProgramCertificate | None
+    stop_reason: StopReason
+    message: str
+    solver: str
+    blocks: tuple[int, ...]
+    history: tuple[Iteration, ...]
+    timings: dict[str, float]
+    _owner: str
+
+    @property
+    def success(self) -> bool:
+        return self.status in (ProgramStatus.FEASIBLE, ProgramStatus.OPTIMAL)
+
+    @property
+    def nit(self) -> int:
+        return len(self.history)
+
+    @property
+    def steps(self) -> dict[str, int]:
+        return count_steps(self.history)
+
+    @functools.cached_property
+    def values(self) -> dict[sympy.Symbol, sympy.Rational]:
+        """Of all the unknowns; empty if none were found."""
+        return {} if self.certificate is None else self.certificate.values
+
+    def __getitem__(self, expression: Any) -> Any:
+        """The expression, matrix, list or text with each unknown replaced by its exact value."""
+        if self.certificate is None or self.status == ProgramStatus.INFEASIBLE:
+            raise InputError(f"there are no values, as the status is {self.status}. {self.message}")
+        if isinstance(expression, list | tuple):
+            return type(expression)(self[entry] for entry in expression)
+        if isinstance(expression, np.ndarray):
+            return np.frompyfunc(self.__getitem__, 1, 1)(expression)
+        if isinstance(expression, str | Polynomial):
+            scope = ProgramScope(self.certificate.program.variables, self._owner)
+            expression = read_scalar(expression, scope).to_sympy()
+        if isinstance(expression, sympy.Poly):
+            expression = expression.as_expr()
+        if not isinstance(expression, sympy.Basic | sympy.MatrixBase):
+            try:
+                return sympy.sympify(expression, strict=True)
+            except sympy.SympifyError:
+                hint = "; for its proof, use certificates[...]" * isinstance(expression, Constraint)
+                raise InputError(
+                    f"an expression was expected, not {quoted(expression)}{hint}"
+                ) from None
+        for symbol in expression.free_symbols - self.values.keys():
+            refuse_if_foreign(symbol, self._owner)
+            if hasattr(symbol, "owner"):
+                raise InputError(f"the unknown {symbol} was made after this solve; solve again")
+        return expression.xreplace(self.values)
+
+    __iter__ = None  # or Python would iterate by result[0], result[1], and so on for ever
+
+    def verify(self) -> bool:
+        """Check all the proofs again. False if nothing was proved."""
+        return self.certificate is not None and self.certificate.verify()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the program and its proofs to one file, which `load_certificate` reads."""
+        if self.certificate is None:
+            raise InputError(f"nothing was proved, so there is nothing to save. {self.message}")
+        self.certificate.save(path)
+
+    def __repr__(self) -> str:
+        ending = "" if self.success else f"; {self.message}"
+        return f"<SOSResult: {self.status}, {self._claim}{ending}>"
+
+    def __str__(self) -> str:
+        return self._card.as_text()
+
+    def _repr_html_(self) -> str:
+        return self._card.as_html()
+
+    @property
+    def _claim(self) -> str:
+        if self.certificate is None or self.status == ProgramStatus.INFEASIBLE:
+            return "no values" if self.certificate else "nothing is proved"
+        program = self.certificate.program
+        if self.value is None:
+            return f"{counted(len(program.requirements), 'constraint')} proved"
+        if self.status == ProgramStatus.UNBOUNDED:
+            return f"no {program.sense}imum"
+        is_min = program.sense == "min"
+        return (
+            f"{program.sense}imum {'<=' if is_min else '>='} {format_bound(self.value, up=is_min)}"
+        )
+
+    @property
+    def _card(self) -> Card:
+        rows = []
+        if self.estimate is not None and self.success:
+            rows.append(Row("estimate", [f"{self.estimate:.10g} (not proved)"]))
+        if values := self.values:
+            shown = [f"{x} = {sympy.N(v, 7)}" for x, v in list(values.items())[:MOST_VALUES_SHOWN]]
+            more = [f"... ({len(values):,} unknowns)"] * (len(values) > MOST_VALUES_SHOWN)
+            rows.append(Row("values", [", ".join(shown + more)]))
+        if self.certificate is not None:
+            rows.append(Row("proof", ["checked, at exact values" if values else "checked"]))
+        rows.append(Row.of_run([], self.history, self.timings, self.stop_reason))
+        return Card(self.status, self._claim, self.message, rows)

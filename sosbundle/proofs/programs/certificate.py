@@ -1,0 +1,84 @@
+"""An SOS program, together with all that is proved of it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+
+import sympy
+
+from sosbundle.errors import InputError, TooLargeError
+from sosbundle.polynomials.reals import approximate, float_above, to_sympy_number
+from sosbundle.proofs.checked_domain import Refusal
+from sosbundle.proofs.checker import logger
+from sosbundle.proofs.files.document import write_program
+from sosbundle.proofs.files.program_parts import ProgramContents
+from sosbundle.proofs.programs.refutation import Refutation
+from sosbundle.proofs.programs.statement import ProgramStatement
+from sosbundle.proofs.programs.witness import Witness
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProgramCertificate:
+    """A proof that an SOS program is feasible, unbounded or infeasible.
+
+    Attributes
+    ----------
+    program : ProgramStatement
+        What the proof is about.
+    evidence : Witness or Refutation
+        Values with a proof of each constraint, or the proof that there are none.
+    ray : Witness or None
+        A direction along which the values stay feasible and the objective gains without end.
+    """
+
+    program: ProgramStatement
+    evidence: Witness | Refutation
+    ray: Witness | None = None
+
+    @property
+    def status(self) -> str:
+        """What it claims: "feasible", "unbounded" or "infeasible"."""
+        if isinstance(self.evidence, Refutation):
+            return "infeasible"
+        return "feasible" if self.ray is None else "unbounded"
+
+    @property
+    def values(self) -> dict[sympy.Symbol, sympy.Rational]:
+        """Of the unknowns; empty if the program is infeasible."""
+        if isinstance(self.evidence, Refutation):
+            return {}
+        exact = map(to_sympy_number, self.evidence.values)
+        return dict(zip(self.program.unknowns, exact, strict=True))
+
+    @property
+    def value(self) -> float | None:
+        """The objective at the values, rounded up for a minimum and down for a maximum."""
+        if isinstance(self.evidence, Refutation) or self.program.objective is None:
+            return None
+        rough = approximate(exact := self.program.value(self.evidence.values))
+        ceiling = float_above(rough if rough is exact else rough + abs(rough) / 10**29)
+        return ceiling if self.program.sense == "min" else 0.0 - ceiling
+
+    def verify(self) -> bool:
+        """Whether the claim holds, checked anew from this object's data."""
+        program, ray = self.program, self.ray
+        try:
+            has_ray = ray is None or (program.is_linear and ray.holds(program.of_directions()))
+            return has_ray and self.evidence.holds(program)
+        except TooLargeError:
+            raise
+        except (Refusal, InputError) as reason:
+            logger.debug("the proof is refused: %s", reason)
+            return False
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write it, with its program, to a file that `load_certificate` reads."""
+        write_program(path, ProgramContents(self.program, self.evidence, self.ray))
+
+    def __repr__(self) -> str:
+        program = self.program
+        return (
+            f"ProgramCertificate({self.status}, unknowns={len(program.unknowns)}, "
+            f"constraints={len(program.requirements)})"
+        )
