@@ -14,6 +14,7 @@ from .errors import TooLargeError as TooLargeError
 from .formats.problem_files import read_problem as read_problem
 from .formats.sdp_files import read_sdp as read_sdp
 from .formats.sdp_files import write_sdp as write_sdp
+from .inequalities import prove as prove
 from .pipeline.routes.sum_of_squares import sos_decompose as sos_decompose
 from .polynomials.polynomial import Polynomial as Polynomial
 from .polynomials.problem import Problem as Problem
@@ -22,7 +23,6 @@ from .polynomials.sets import binary as binary
 from .polynomials.sets import box as box
 from .polynomials.sets import simplex as simplex
 from .polynomials.sets import sphere as sphere
-from .programs.inequalities import prove as prove
 from .programs.program import SOSProgram as SOSProgram
 from .programs.result import SOSResult as SOSResult
 from .proofs.certificate import Certificate as Certificate
@@ -40,3 +40,4 @@ from .sdp.result import SDPResult as SDPResult
 from .sdp.solve import solve_sdp as solve_sdp
 
 __version__: str
+from .polynomials.matrix_inequality import psd as psd

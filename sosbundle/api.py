@@ -6,6 +6,8 @@ import functools
 from collections.abc import Iterable
 from typing import Any
 
+from sosbundle.lifted.lifting import lifted
+from sosbundle.lifted.solve import solve_any
 from sosbundle.mistaken_calls import (
     checked_problem,
     refuse_mistaken_objective,
@@ -15,7 +17,6 @@ from sosbundle.pipeline.batch import solve_batch
 from sosbundle.pipeline.climb import scale_problem
 from sosbundle.pipeline.controls import SPARSITIES, PlanControls
 from sosbundle.pipeline.ladder import first_relaxation
-from sosbundle.pipeline.plan import solve_problem
 from sosbundle.polynomials.problem import Problem, sphere_problem
 from sosbundle.relaxation.relaxation import Relaxation
 from sosbundle.relaxation.scaled import checked_order, lowest_order
@@ -111,6 +112,7 @@ def minimize(
     order: int | None = None,
     *,
     variables: Any = None,
+    complex_variables: Any = None,
     **controls: Any,
 ) -> Result:
     """Find the global minimum of a polynomial under polynomial constraints.
@@ -118,12 +120,15 @@ def minimize(
     Parameters
     ----------
     p : sympy.Expr, sympy.Poly, str or Polynomial
+        It and the constraints may also hold quotients, rational powers, `Abs`, `Min` and `Max`.
     constraints : sequence
-        SymPy relations, strings such as "0 <= x <= 1", and sets such as `ball` or `binary`.
+        SymPy relations, strings such as "0 <= x <= 1", sets such as `ball` or `binary`, and `psd`.
     order : int, optional
         See `solve`.
     variables : sequence of symbols or names, optional
         The order of `x`. By default the variables that occur, in natural order.
+    complex_variables : sequence of symbols or names, optional
+        Those that range over the complex numbers.
     **controls
         See `solve`.
 
@@ -137,7 +142,8 @@ def minimize(
     -3.0
     """
     refuse_mistaken_objective(p)
-    return solve(Problem(p, constraints, "min", variables), order, **controls)
+    problem = Problem(p, constraints, "min", variables, complex_variables=complex_variables)
+    return solve(problem, order, **controls)
 
 
 def maximize(
@@ -146,11 +152,13 @@ def maximize(
     order: int | None = None,
     *,
     variables: Any = None,
+    complex_variables: Any = None,
     **controls: Any,
 ) -> Result:
     """Find the global maximum of a polynomial. The arguments are those of `minimize`."""
     refuse_mistaken_objective(p)
-    return solve(Problem(p, constraints, "max", variables), order, **controls)
+    problem = Problem(p, constraints, "max", variables, complex_variables=complex_variables)
+    return solve(problem, order, **controls)
 
 
 def minimize_on_sphere(
@@ -222,10 +230,12 @@ def relax(problem: Problem, order: int | None = None, *, sparsity: str = "none")
         With `sdp`, `trace_bound` and `basis`.
     """
     problem = checked_problem(problem)
+    if problem.extension is not None:
+        problem = lifted(problem, Monitor()).problem.with_sense(problem.sense)
     order = lowest_order(problem) if order is None else checked_order(problem, order)
     require_choice("sparsity", sparsity, SPARSITIES)
     return first_relaxation(scale_problem(problem, Monitor()), order, sparsity)
 
 
 def _solve_at(order: int | None, problem: Problem, controls: PlanControls) -> Result:
-    return solve_problem(checked_problem(problem), order, controls)
+    return solve_any(checked_problem(problem), order, controls)

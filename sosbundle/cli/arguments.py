@@ -120,6 +120,7 @@ def _add_problem(parser: argparse.ArgumentParser) -> None:
         help='such as "x + y <= 1"; may be repeated',
     )
     add("--variables", metavar="X,Y,...", help="all the variables, in the order to report them")
+    add("--complex", metavar="Z,W,...", help="the variables that are complex")
 
 
 def _add_files(parser: argparse.ArgumentParser, kinds: str) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import tempfile
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -34,27 +36,28 @@ def source_name(file: str) -> str:
 
 
 def typed_problem(args: Namespace) -> Problem:
-    from sosbundle.polynomials.problem import Problem, sphere_problem
+    from sosbundle.polynomials.problem import SENSES, Problem, sphere_problem
 
     is_piped = args.polynomial == "-"
     text = decode(read_input(), STANDARD_INPUT) if is_piped else _word(args.polynomial)
-    variables = None if args.variables is None else _word(args.variables)
-    typed = Problem(text, list(map(_word, args.subject_to)), args.command, variables)
+    variables: object = None if args.variables is None else _word(args.variables)
+    complex_variables = None if args.complex is None else _word(args.complex)
+    read = functools.partial(Problem, text, sense=args.command, complex_variables=complex_variables)
+    constraints = [*map(_word, args.subject_to)]
     if not args.sphere:
         if (args.radius, args.center) != (None, None):
             raise InputError("--radius and --center describe the sphere, so they need --sphere")
-        return typed
+        return read(constraints, variables=variables)
+    if complex_variables:
+        raise InputError('--sphere is for real variables; write --subject-to "norm(z, w) = 1"')
     radius = 1 if args.radius is None else _number(args.radius, "--radius")
     center = (
         None if args.center is None else [_number(c, "--center") for c in args.center.split(",")]
     )
-    sphere = sphere_problem(typed.objective, radius, center, sense=typed.sense)
-    if not args.subject_to:
-        return sphere
-    constraints = [*typed.constraints, *sphere.constraints]
-    problem = Problem(sphere.objective, constraints, typed.sense, sphere.variables)
-    problem.strict = typed.strict  # `constraints` has them closed
-    return problem
+    if constraints:
+        with warnings.catch_warnings(action="ignore"):  # it is read again below
+            variables = read(constraints, variables=variables).variables or None
+    return sphere_problem(text, radius, center, variables, SENSES[args.command], constraints)
 
 
 def read_any(file: str) -> Problem | SDP:

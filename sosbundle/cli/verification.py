@@ -17,6 +17,7 @@ from sosbundle.results.summary import claim_of
 from sosbundle.runtime.numerals import finite_or_none, format_bound
 
 SCREEN_LINES, SCREEN_WIDTH = 24, 80
+OPTIONAL_FIELDS = ("matrices", "complex_variables", "abbreviations")
 
 
 def examine(
@@ -41,7 +42,12 @@ def examine(
     lines = [verdict, *(f"  {line}" for line in statement.lines())]
     if sum(math.ceil(len(line) / SCREEN_WIDTH) for line in lines) >= SCREEN_LINES:
         lines.append(verdict)  # the first has scrolled away
-    return fields | {"problem": dataclasses.asdict(statement)}, "\n".join(lines)
+    return fields | {"problem": _fields_of(statement)}, "\n".join(lines)
+
+
+def _fields_of(statement: Statement | ProgramText) -> dict[str, Any]:
+    fields = dataclasses.asdict(statement).items()
+    return {key: value for key, value in fields if value or key not in OPTIONAL_FIELDS}
 
 
 def _on_program(certificate: ProgramCertificate) -> tuple[str, dict[str, Any]]:

@@ -10,14 +10,23 @@ from sosbundle.formats.other_formats import OUR_FORMATS
 from sosbundle.polynomials.expression import Sum
 from sosbundle.polynomials.problem import SENSES, Problem
 from sosbundle.polynomials.reading.clauses import closed, read_relations
+from sosbundle.polynomials.reading.functions import ProblemScope
 from sosbundle.polynomials.reading.parser import Parser
-from sosbundle.polynomials.reading.tokens import BINARY_OPERATORS, RELATIONS, SIGNS, Source, Token
+from sosbundle.polynomials.reading.tokens import (
+    BINARY_OPERATORS,
+    RELATIONS,
+    SIGNS,
+    Source,
+    Token,
+    has_comma,
+)
 from sosbundle.polynomials.reading.typeset import is_typeset, plain_spellings
 from sosbundle.polynomials.variables import Scope
 
 _HEADINGS: dict[tuple[str, ...], str] = {
     **{(word,): sense for word, sense in SENSES.items()},
     **{(word,): "variables" for word in ("variables", "variable", "vars", "var")},
+    **{("complex", word): "complex" for word in ("variables", "variable")},
     **{
         tuple(words.split()): "constraints"
         for words in ("subject to", "subj . to", "such that", "s . t", "st", "constraints")
@@ -28,7 +37,7 @@ _SEPARATORS = frozenset({"newline", ",", ";", "end"})
 
 
 class _Section(NamedTuple):
-    kind: str  # "min", "max", "constraints" or "variables"
+    kind: str  # "min", "max", "constraints", "variables" or "complex"
     heading: Token
     body: list[Token]
 
@@ -43,7 +52,7 @@ def parse_text_problem(text: str, title: str) -> Problem:
         )
     if len(goals) > 1:
         raise source.error(goals[1].heading, "a problem has one objective, and this is a second")
-    scope = _scope(source, [section for section in sections if section.kind == "variables"])
+    scope = ProblemScope(*(_names(source, sections, kind) for kind in ("variables", "complex")))
     objective = _objective(source, goals[0], scope)
     relations = [
         relation
@@ -86,6 +95,7 @@ def _heading(tokens: Sequence[Token], position: int) -> tuple[str | None, int]:
             continue
         is_operand = before in SIGNS | BINARY_OPERATORS | {"("}
         is_operand |= tokens[position + length].kind in BINARY_OPERATORS
+        is_operand |= kind in SENSES and has_comma(tokens, position + length)  # the function
         if not is_operand and (kind == "constraints" or before in ("newline", ";")):
             for mark in ".:":
                 length += tokens[position + length].text == mark
@@ -93,9 +103,9 @@ def _heading(tokens: Sequence[Token], position: int) -> tuple[str | None, int]:
     return None, 1
 
 
-def _scope(source: Source, lists: Sequence[_Section]) -> Scope:
-    if not lists:
-        return Scope()
+def _names(source: Source, sections: Sequence[_Section], kind: str) -> list[str] | None:
+    if not (lists := [section for section in sections if section.kind == kind]):
+        return None
     names: dict[str, None] = {}
     for token in (token for section in lists for token in section.body):
         name = token.text
@@ -107,7 +117,7 @@ def _scope(source: Source, lists: Sequence[_Section]) -> Scope:
             raise source.error(token, f"the variable {token.text} is listed twice")
         elif token.kind not in _SEPARATORS:
             raise source.error(token, 'only names go in this list; bounds go after "subject to"')
-    return Scope(list(names))
+    return list(names)
 
 
 def _objective(source: Source, goal: _Section, scope: Scope) -> Sum:

@@ -1,115 +1,30 @@
-"""Rational points that lie in a problem's feasible set exactly, its equalities included."""
+"""Rational points of a feasible set: spread over it, or where the objective is negative."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import TypeAlias
 
 import numpy as np
 
 from sosbundle.arrays import Floats
 from sosbundle.errors import InputError
 from sosbundle.local.escape_search import find_escape
+from sosbundle.local.rounder import Rationals, Rounder
 from sosbundle.local.search import LocalSearch
-from sosbundle.polynomials.polynomial import Polynomial, is_rational
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reals import sign, to_float
-from sosbundle.polynomials.rewriting import solved_for, substituted, variables_in, with_values
 from sosbundle.proofs.domain import Domain
-from sosbundle.proofs.exact_point import satisfies
 from sosbundle.proofs.frame import Frame
 from sosbundle.relaxation.facts.implied_bounds import find_domain
 from sosbundle.relaxation.frames import balanced_frame
 from sosbundle.relaxation.scaled import ScaledProblem
 from sosbundle.runtime.monitor import Monitor
 
-Rationals: TypeAlias = tuple[Fraction, ...]
-
-DENOMINATORS = (1, 2, 10, 100, 10**4, 10**7, 10**12, 2**1100)  # the last keeps any float
 TRIES_PER_POINT = 20
 MOST_ENDS = 6
-SMALL_NUMBERS = tuple(map(Fraction, ["0", "1", "-1", "2", "-2", "1/2", "3", "1/3", "4", "5"]))
-MOST_BASE_TRIES = 3000
-
-
-class Rounder:
-    """Moves points onto the equalities, by the variables in which those are linear.
-
-    One that is quadratic is met along the chord from a rational point that is found on it first.
-    """
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-
-    def near(self, x: Floats, denominators: Iterable[int] = DENOMINATORS) -> Iterator[Rationals]:
-        """Feasible points, the simplest first."""
-        problem = self._problem
-        for denominator in denominators if np.isfinite(x).all() else ():
-            start = [Fraction(value).limit_denominator(denominator) for value in x.tolist()]
-            point = self._on_equalities(start)
-            if satisfies(point, problem.equalities, problem.inequalities, problem.strict):
-                yield tuple(point)
-
-    @functools.cached_property
-    def _eliminated(self) -> tuple[list[tuple[int, Polynomial]], list[Polynomial]]:
-        """Variables with what an equality defines them as, and the equalities that are left."""
-        definitions, left = [], [h for h in self._problem.equalities if is_rational(h)]
-        while found := next(
-            ((k, q) for h in left for k in variables_in([h])[::-1] if (q := solved_for(h, k))), None
-        ):
-            definitions.append(found)
-            left = [new for h in left if (new := substituted(h, *found)).degree]
-        return definitions, left
-
-    def _on_equalities(self, point: list[Fraction]) -> list[Fraction]:
-        (definitions, left), fixed = self._eliminated, set[int]()
-        for h in left:
-            free = [k for k in variables_in([h]) if k not in fixed]
-            if h.exact_value(point):
-                held = {k: point[k - 1] for k in fixed}
-                point = _onto(with_values(h, held, h.variables), free, point)
-            fixed.update(free)
-        for variable, q in reversed(definitions):
-            point[variable - 1] = q.exact_value(point)
-        return point
-
-
-def _onto(h: Polynomial, free: Sequence[int], point: list[Fraction]) -> list[Fraction]:
-    value = h.exact_value(point)
-    for k in (k for k in reversed(free) if (h.monomials == k).sum(axis=1).max(initial=0) == 1):
-        if slope := h.exact_value([x + (i == k) for i, x in enumerate(point, 1)]) - value:
-            return [x - value / slope * (i == k) for i, x in enumerate(point, 1)]
-    if h.degree != 2 or (base := _zero_of(h)) is None:
-        return point
-    chord = [
-        x - b if i in free else Fraction(0)
-        for i, (x, b) in enumerate(zip(point, base, strict=True), 1)
-    ]
-    back = h.exact_value([x - 2 * d for x, d in zip(point, chord, strict=True)])
-    if not value + back:
-        return point
-    return [x - 2 * value / (value + back) * d for x, d in zip(point, chord, strict=True)]
-
-
-@functools.lru_cache(maxsize=64)
-def _zero_of(h: Polynomial) -> Rationals | None:
-    used = variables_in([h])
-    by_size = (
-        values
-        for count in range(1, len(SMALL_NUMBERS) + 1)
-        for values in itertools.product(SMALL_NUMBERS[:count], repeat=len(used))
-        if SMALL_NUMBERS[count - 1] in values
-    )
-    for values in itertools.islice(by_size, MOST_BASE_TRIES):
-        known = dict(zip(used, values, strict=True))
-        point = tuple(known.get(k, Fraction(0)) for k in range(1, len(h.variables) + 1))
-        if not h.exact_value(point):
-            return point
-    return None
 
 
 def spread_points(problem: Problem, frame: Frame, count: int, monitor: Monitor) -> list[Rationals]:
@@ -136,7 +51,11 @@ def failures(
         found += itertools.islice(
             (p for p in rounder.near(x) if sign(f.exact_value(p)) < at_zero), 1
         )
-    return sorted(set(found), key=lambda p: (sum(abs(x.numerator) + x.denominator for x in p), p))
+    free = problem.meaning.free if problem.meaning else len(problem.variables)
+    return sorted(
+        {point[:free] for point in found},
+        key=lambda p: (sum(abs(x.numerator) + x.denominator for x in p), p),
+    )
 
 
 def low_points(problem: Problem, monitor: Monitor) -> list[Floats]:

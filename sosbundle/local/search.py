@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sosbundle.arrays import Floats
+from sosbundle.local.by_meaning import made_consistent
 from sosbundle.local.descent import FEWEST_BARRIER_VARIABLES, are_feasible, descend
 from sosbundle.local.float_problem import ROUGHLY, FloatProblem
 from sosbundle.local.newton import MOST_NEWTON_STEPS, LocalMinimum, polish
@@ -87,6 +88,9 @@ class LocalSearch:
                 starts[-1] = floats.frame.to_u(np.zeros(floats.variables))
         if floats.is_large or (not self._region and floats.variables >= FEWEST_BARRIER_VARIABLES):
             starts = np.vstack([smooth_starts(floats, self._rng), starts])
+        if (meaning := self.scaled.problem.meaning) is not None:
+            with np.errstate(all="ignore"):
+                starts = floats.frame.to_u(made_consistent(meaning, floats.frame.to_x(starts)))
         self._search_from(starts, is_guided=False)
 
     def improve(self, starts: Floats) -> None:

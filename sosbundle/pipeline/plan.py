@@ -9,8 +9,9 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from sosbundle.errors import InputError, TooLargeError
 from sosbundle.pipeline.bounds import Bounds
@@ -54,14 +55,21 @@ class Shares:
 
 SHARES = Shares()
 
+# Has the climb before the plan does, and says whether the plan is to follow.
+Opening: TypeAlias = Callable[[Climb], bool]
+
 
 def solve_problem(
-    problem: Problem, order: int | None, controls: PlanControls, monitor: Monitor | None = None
+    problem: Problem,
+    order: int | None,
+    controls: PlanControls,
+    monitor: Monitor | None = None,
+    opening: Opening | None = None,
 ) -> Result:
     """With a `monitor`, it is part of a longer call."""
     order = None if order is None else checked_order(problem, order)
     with controls.monitor() if monitor is None else contextlib.nullcontext(monitor) as monitor:
-        plan = _followed(problem, order, controls, monitor, SHARES)
+        plan = _followed(problem, order, controls, monitor, SHARES, opening=opening)
         result = report(plan.climb, plan.account())
     if result.certificate is not None and plan.bounds.is_by_tree:
         quiet = replace(controls, callback=None, progress=False, branch=False)
@@ -77,6 +85,7 @@ def _followed(
     monitor: Monitor,
     shares: Shares | None,
     allowance: float | None = None,
+    opening: Opening | None = None,
 ) -> Plan:
     def begin() -> Plan:
         climb = Climb(scale_problem(problem, monitor), order, controls, monitor, allowance)
@@ -88,7 +97,8 @@ def _followed(
     # Even an interrupted call returns a result; with the monitor stopped this is quick.
     plan = plan or begin()
     with monitor.stoppable():
-        plan.follow()
+        if opening is None or opening(plan.climb):
+            plan.follow()
     with monitor.stoppable():
         plan.wind_up()
     return plan

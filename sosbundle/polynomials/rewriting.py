@@ -65,3 +65,8 @@ def with_values(p: Polynomial, values: Mapping[int, Exact], variables: Variables
     factors[is_given] = [values[number] for number in p.monomials[is_given].tolist()]
     rows = np.sort(np.where(is_given, 0, p.monomials), axis=1)
     return Polynomial(variables, rows, p.exact_coefficients * factors.prod(axis=1))
+
+
+def in_variables(p: Polynomial, variables: Variables) -> Polynomial:
+    """p under other names, or with variables added or dropped at the end."""
+    return Polynomial(variables, p.monomials, p.values)

@@ -15,6 +15,7 @@ from sosbundle.pipeline.controls import RelaxationControls
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.expression import Sum, Term
 from sosbundle.polynomials.limits import quoted, require_variables
+from sosbundle.polynomials.matrix_inequality import square_rows
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reading.constraints import read_constraints
@@ -275,7 +276,7 @@ class SOSProgram:
         return self._scope_made
 
     def _body(self, expression: Any) -> Polynomial:
-        if (rows := reading.as_rows(expression)) is None:
+        if (rows := square_rows(expression)) is None:
             return reading.read_scalar(expression, self._scope)
         for name in itertools.islice(
             self._fresh_names("y_"), max(0, len(rows) - len(self._helpers))

@@ -14,7 +14,7 @@ from sosbundle.errors import InputError
 from sosbundle.polynomials.limits import quoted
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.reading.convert import read_polynomial, settle
-from sosbundle.polynomials.variables import Scope, is_collection
+from sosbundle.polynomials.variables import Scope
 from sosbundle.proofs.programs.statement import ProgramStatement
 
 SEARCH = "maximize or minimize with search=(low, high)"
@@ -46,21 +46,6 @@ def _has_quotient(expression: sympy.Expr) -> bool:
         waiting += (arg for arg in node.args if arg.args and id(arg) not in seen)
         seen.update(map(id, node.args))
     return False
-
-
-def as_rows(expression: Any) -> list[list[Any]] | None:
-    """The entries of a square matrix, or None for a scalar."""
-    if isinstance(expression, sympy.MatrixExpr):
-        expression = expression.as_explicit()
-    if not is_collection(expression):
-        return None
-    rows = expression.tolist() if hasattr(expression, "tolist") else list(expression)
-    if not all(is_collection(row) and len(row) == len(rows) for row in rows):
-        raise InputError(
-            "a constraint takes one expression or a square matrix; for several expressions, add "
-            "one constraint for each"
-        )
-    return [list(row) for row in rows]
 
 
 def read_form(rows: Sequence[Sequence[Any]], first_helper: int, scope: Scope) -> Polynomial:

@@ -105,7 +105,7 @@ class Attempts:
     ) -> None:
         """If it `is_thorough`, a failure is tried again in the user's own units, and refined."""
         self._is_thorough = is_thorough
-        self._solver, self._statement, self._monitor = solver, statement, solver.monitor
+        self._solver, self.statement, self._monitor = solver, statement, solver.monitor
         self._tol, self._has_cost = solver.controls.tol, statement.minimand.degree > 0
         self._tried: set[object] = set()
         self._monitor.check_time()
@@ -124,7 +124,7 @@ class Attempts:
     def at(self, strength: Strength) -> Verdict:
         """A `Stop` stays in the monitor."""
         self._monitor.check_time()
-        verdict, own = Verdict(), Frame.identity(len(self._statement.variables))
+        verdict, own = Verdict(), Frame.identity(len(self.statement.variables))
         for scales in unrepeated([self._scales, own][: 1 + self._is_thorough]):
             settings = self._settings if scales is self._scales else self._settings_in(scales)
             verdict = verdict.merged(self._by_blockings(settings, strength))
@@ -157,7 +157,7 @@ class Attempts:
         return [s for s in AMBITION.strengths if free and max(x.side(s) for x in free) <= most]
 
     def _settings_in(self, scales: Frame) -> list[Setting]:
-        return [Setting(self._statement, r, scales) for r in self._statement.requirements]
+        return [Setting(self.statement, r, scales) for r in self.statement.requirements]
 
     def _by_blockings(self, settings: Sequence[Setting], strength: Strength) -> Verdict:
         """Sparsity that the user did not ask for gives values, but no estimate of the best."""
@@ -186,11 +186,11 @@ class Attempts:
     def _by_form(
         self, settings: Sequence[Setting], strength: Strength, blocking: Blocking
     ) -> Verdict:
-        descent = Descent(self._statement, self._solver.searcher, self._tol)
+        descent = Descent(self.statement, self._solver.searcher, self._tol)
         with self._monitor.stoppable():
             try:
                 with self._monitor.phase("assembly"):
-                    form = form_of(self._statement, settings, strength, blocking, self._monitor)
+                    form = form_of(self.statement, settings, strength, blocking, self._monitor)
             except UnmatchedTerm as cause:
                 return Verdict(remark=str(cause), is_refused=True)
             shape = tuple(

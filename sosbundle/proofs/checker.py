@@ -47,6 +47,7 @@ def proved_bound(f: Polynomial, problem: Problem, proof: GramProof) -> Fraction 
     """
     try:
         with np.errstate(all="ignore"):  # an overflow ends as an infinity or a NaN, and is refused
+            require(problem.extension is None, "the problem is not polynomial")
             _check_arrays(proof, len(problem.variables))
             domain = CheckedDomain.of(problem, proof.domain)
             enclosed = proof.domain.frame.enclose(f)

@@ -52,7 +52,11 @@ def value_at(problem: Problem, point: Sequence[Exact]) -> Fraction | None:
     """A bound on the minimand at a point; None if it is not feasible."""
     if not satisfies(point, problem.equalities, problem.inequalities, problem.strict):
         return None
-    value = problem.minimand.exact_value(point)
+    return ceiling_of(problem.minimand.exact_value(point))
+
+
+def ceiling_of(value: Exact) -> Fraction:
+    """The value if it is rational, or else a fraction just above it."""
     if isinstance(value, Fraction):
         return value
     return approximate(value) + abs(approximate(value)) / 10**29

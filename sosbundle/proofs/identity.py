@@ -184,7 +184,7 @@ class RationalProof:
     def proves(self, f: Polynomial, problem: Problem) -> bool:
         """Whether this shows that f ≥ level on the problem's feasible set."""
         frame = self.frame or Frame.identity(len(problem.variables))
-        facts = proved_facts(problem, self.lemmas)
+        facts = proved_facts(problem, self.lemmas) if problem.extension is None else None
         if facts is None or not frame.is_invertible(len(problem.variables)):
             return False
         cited = {number for square in self.identity.squares for number in square.facts}

@@ -91,7 +91,7 @@ class Cases(ProofStep):
         degree = sum(q.degree * power for q, power in pairs)
         require(are_proper and degree == h.degree, "the factors are malformed")
         product = math.prod((q**power for q, power in pairs[1:]), start=pairs[0][0] ** pairs[0][1])
-        require(_ratio_sign(product, h) != 0, "the factors are not those of the equality")
+        require(ratio_sign(product, h) != 0, "the factors are not those of the equality")
         return [
             Problem.from_polynomials(
                 problem.minimand, problem.inequalities, [*equalities[:k], q, *equalities[k + 1 :]]
@@ -110,7 +110,7 @@ class Pairing(ProofStep):
     def parts(self, problem: Problem) -> list[Problem]:
         given, pair = problem.inequalities, (self.first, self.second)
         require(are_below(pair, len(given)), "there is no such inequality")
-        require(_ratio_sign(given[self.first], given[self.second]) < 0, "a pair is not opposite")
+        require(ratio_sign(given[self.first], given[self.second]) < 0, "a pair is not opposite")
         others = [g for number, g in enumerate(given) if number not in pair]
         equalities = [*problem.equalities, given[self.first]]
         return [Problem.from_polynomials(problem.minimand, others, equalities)]
@@ -281,7 +281,7 @@ def _constant_sign(p: Polynomial) -> int:
     return 0 if p.is_zero else sign(p.exact_coefficients[0])
 
 
-def _ratio_sign(p: Polynomial, q: Polynomial) -> int:
+def ratio_sign(p: Polynomial, q: Polynomial) -> int:
     """The sign of the c with p = c·q, or 0 if there is none or either is zero."""
     if p.is_zero or q.is_zero:
         return 0

@@ -17,6 +17,7 @@ from sosbundle.proofs.checked_domain import Refusal, require
 from sosbundle.proofs.checker import logger, proved_bound
 from sosbundle.proofs.gram_proof import GramProof
 from sosbundle.proofs.identity import RationalProof
+from sosbundle.proofs.lifting.step import Lifting
 from sosbundle.proofs.steps import Level, ProofStep
 
 
@@ -69,6 +70,7 @@ class Tree:
         waiting = [problem]
         for node in self.nodes:
             require(waiting, "a node has no part to be about")
+            require(waiting[-1].extension is None or isinstance(node, Lifting), "it is not lifted")
             if isinstance(node, Leaf):
                 yield waiting.pop(), node
             else:

@@ -80,7 +80,7 @@ def multiplied(problem: Problem, level: Fraction, power: int) -> tuple[Reduction
         radius = (float(-level) / (2 * np.abs(f.coefficients).sum())) ** (1 / f.degree)
         least = short_between(radius / 2, radius) ** 2
         excess = norm - least
-        reduction = reduction.then(Split(excess), _by_coefficients, keeps_points=False)
+        reduction = reduction.then(Split(excess), by_coefficients, keeps_points=False)
 
     def from_below(part: Problem) -> Certificate | None:
         """By the binomial theorem, as the excess is a fact or a sum of squares."""
@@ -100,7 +100,7 @@ def multiplied(problem: Problem, level: Fraction, power: int) -> tuple[Reduction
     return reduction.then(step, from_below, keeps_points=False), least**power
 
 
-def _by_coefficients(part: Problem) -> Certificate | None:
+def by_coefficients(part: Problem) -> Certificate | None:
     return certify(part, GramProof(find_domain(part)[0], 0.0, 0.0, (), ()))
 
 

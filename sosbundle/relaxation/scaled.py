@@ -27,11 +27,11 @@ def lowest_order(problem: Problem) -> int:
     return max(1, *(half_degree(p.degree) for p in polynomials))
 
 
-def checked_order(problem: Problem, order: object) -> int:
-    """The order as an integer, if it is one at which the problem can be relaxed."""
+def checked_order(problem: Problem, order: object, otherwise: int | None = None) -> int:
+    """As an integer, if it reaches the lowest order of the problem, or one that is `otherwise`."""
     if isinstance(order, bool) or not isinstance(order, int | np.integer):
         raise InputError(f"order must be an integer or None, not {order!r}")
-    if order < (lowest := lowest_order(problem)):
+    if order < (lowest := min(lowest_order(problem), otherwise or math.inf)):
         raise InputError(
             f"order {order} is too low: twice the order must reach the degree of the objective "
             f"and of every constraint, so the lowest valid order is {lowest}"

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from sosbundle.arrays import Floats
+from sosbundle.arrays import Booleans, Floats
+from sosbundle.polynomials.extension import in_floats
+from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
+from sosbundle.polynomials.rewriting import in_variables
 from sosbundle.relaxation.facts.implied_bounds import find_domain
 
 SAMPLES = 20_000
@@ -27,6 +30,34 @@ def feasible_sample(problem: Problem, known: Floats) -> Floats:
     return np.vstack([known, _sample(problem, near_low.clip(min=low), near_high.clip(max=high))])
 
 
+def objective_at(problem: Problem, points: Floats) -> Floats:
+    """NaN where it is not defined."""
+    with np.errstate(all="ignore"):
+        return problem.objective(_coordinates(problem, points))
+
+
+def is_within_inequalities(problem: Problem, points: Floats) -> Booleans:
+    with np.errstate(all="ignore"):
+        margins = _margins(problem, _coordinates(problem, points))
+    return np.all([np.ones(points.shape[:-1]), *(margin >= 0 for margin in margins)], axis=0)
+
+
+def _coordinates(problem: Problem, points: Floats) -> Floats:
+    if (extension := problem.extension) is None:
+        return points
+    rows = np.pad(points.reshape(-1, extension.free), [(0, 0), (0, len(extension.definitions))])
+    return extension.completed(rows).reshape(*points.shape[:-1], extension.count)
+
+
+def _margins(problem: Problem, x: Floats) -> list[Floats]:
+    """The inequalities, and the least eigenvalue of each matrix."""
+    matrices = problem.extension.matrices if problem.extension else ()
+    return [
+        *(g(x) for g in problem.inequalities),
+        *(np.linalg.eigvalsh(in_floats(M, x))[..., 0] for M in matrices),
+    ]
+
+
 def window_around(points: Floats) -> tuple[Floats, Floats]:
     """The corners of a box that holds the points with a margin, and is flat in no direction."""
     low, high = points.min(axis=0), points.max(axis=0)
@@ -37,6 +68,8 @@ def window_around(points: Floats) -> tuple[Floats, Floats]:
 
 
 def _first_window(problem: Problem, known: Floats) -> tuple[Floats, Floats]:
+    if problem.extension is not None:  # by the constraints on the variables alone
+        problem = _polynomial_part(problem)
     domain, ones = find_domain(problem)[0], np.ones(len(problem.variables))
     if domain.is_bounded(problem):
         return window_around(domain.frame.to_x(np.array([-ones, ones])))
@@ -47,13 +80,22 @@ def _first_window(problem: Problem, known: Floats) -> tuple[Floats, Floats]:
     return middle - reach, middle + reach
 
 
+def _polynomial_part(problem: Problem) -> Problem:
+    variables = problem.variables
+    inequalities, equalities = (
+        [in_variables(p, variables) for p in group if p.monomials.max(initial=0) <= len(variables)]
+        for group in (problem.inequalities, problem.equalities)
+    )
+    return Problem.from_polynomials(Polynomial.constant(variables, 0), inequalities, equalities)
+
+
 def _sample(problem: Problem, low: Floats, high: Floats) -> Floats:
     """Random points of the window, each moved to the nearest feasible one. u is in [0, 1]."""
 
     def constraints(u: Floats) -> Floats:
         """A column of zeros, in case there are none; the equalities; the inequalities."""
-        x = low + u * (high - low)
-        columns = [body(x) for body in (*problem.equalities, *problem.inequalities)]
+        x = _coordinates(problem, low + u * (high - low))
+        columns = [*(h(x) for h in problem.equalities), *_margins(problem, x)]
         return np.stack([np.zeros(len(x)), *columns], axis=1)
 
     moving = np.random.default_rng(0).random((SAMPLES, len(low)))

@@ -18,7 +18,12 @@ from numpy.typing import NDArray
 from sosbundle.arrays import Floats
 from sosbundle.errors import InputError
 from sosbundle.polynomials.problem import Problem
-from sosbundle.results.feasible_sample import feasible_sample, window_around
+from sosbundle.results.feasible_sample import (
+    feasible_sample,
+    is_within_inequalities,
+    objective_at,
+    window_around,
+)
 from sosbundle.runtime.plots import new_figure
 
 GRID = 400
@@ -40,9 +45,11 @@ def plot_objective(problem: Problem, marked: Floats, label: str) -> Figure:
             f"the objective can be drawn in one to three variables, and this problem has {count}; "
             "plot() shows the bounds for any number"
         )
+    if problem.extension is not None and any(problem.extension.is_complex):
+        raise InputError("the objective can be drawn only in real variables")
     with np.errstate(all="ignore"):
         points = feasible_sample(problem, marked)
-        values = problem.objective(points)
+        values = objective_at(problem, points)
     points, values = points[np.isfinite(values)], values[np.isfinite(values)]
     if not len(points):
         raise InputError("no feasible point was found, so there is nothing to draw")
@@ -66,7 +73,7 @@ def _graph(problem: Problem, points: Floats, values: Floats, marked: Floats) -> 
     figure = new_figure(6, 4)
     axes = figure.subplots()
     axes.scatter(points[:, 0], values, s=_dot_size(points) / 3, linewidths=0, rasterized=True)
-    axes.scatter(marked[:, 0], problem.objective(marked), **STAR)
+    axes.scatter(marked[:, 0], objective_at(problem, marked), **STAR)
     axes.set_ylabel("objective")
     return figure
 
@@ -76,10 +83,10 @@ def _map(problem: Problem, points: Floats, values: Floats, marked: Floats) -> Fi
     axes, norm = figure.subplots(), _colour_scale(values)
     low, high = window_around(points)
     grid = np.stack(np.meshgrid(*np.linspace(low, high, GRID).T), axis=-1)
-    x, y, heights = grid[..., 0], grid[..., 1], problem.objective(grid)
-    is_inside = np.full(heights.shape, not problem.equalities)
-    for g in problem.inequalities:
-        is_inside &= g(grid) >= 0
+    x, y, heights = grid[..., 0], grid[..., 1], objective_at(problem, grid)
+    is_inside = (
+        is_within_inequalities(problem, grid) & np.isfinite(heights) & (not problem.equalities)
+    )
     if is_inside.mean() > 0.01:
         heights = np.ma.masked_where(~is_inside, heights.clip(norm.vmin, norm.vmax))
         drawn: Any = axes.contourf(x, y, heights, levels=norm.boundaries, norm=norm)

@@ -6,6 +6,7 @@ import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import sympy
 
 from sosbundle.arrays import Floats, Integers
@@ -160,7 +161,8 @@ class Result:
         return plot_objective(self.problem, self.optimizers, summary.name_of_points(self))
 
     def to_dict(self) -> dict[str, Any]:
-        """The scalar fields and the points, as strict JSON takes them: None for an infinity."""
+        """The scalar fields and the points, as strict JSON takes them: None for an infinity, and
+        a pair for a complex number."""
         figures = ("lower_bound", "upper_bound", "gap", "fun")
         return {
             "status": str(self.status),
@@ -170,8 +172,8 @@ class Result:
             "sense": self.problem.sense,
             **{name: finite_or_none(getattr(self, name)) for name in figures},
             "variables": [symbol.name for symbol in self.variables],
-            "x": None if self.x is None else self.x.tolist(),
-            "optimizers": self.optimizers.tolist(),
+            "x": None if self.x is None else _listed(self.x),
+            "optimizers": _listed(self.optimizers),
             "optimizers_complete": bool(self.optimizers_complete),
             "message": self.message,
             "order": self.order,
@@ -191,3 +193,9 @@ class Result:
 
     def _repr_html_(self) -> str:
         return summary.as_card(self).as_html()
+
+
+def _listed(points: Floats) -> Any:
+    return (
+        np.stack([points.real, points.imag], axis=-1) if np.iscomplexobj(points) else points
+    ).tolist()

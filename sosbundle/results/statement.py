@@ -6,6 +6,7 @@ pass for a formula, a constant or another name is replaced, and listed with its 
 
 from __future__ import annotations
 
+import functools
 import itertools
 import json
 import re
@@ -14,8 +15,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sosbundle.polynomials.constants import FUNCTIONS
+from sosbundle.polynomials.extension import Extension, matrix_text
 from sosbundle.polynomials.printing import exact_numeral, format_in_full
 from sosbundle.polynomials.problem import SENSES, Problem
+from sosbundle.polynomials.reading.functions import part_names
 from sosbundle.proofs.programs.certificate import ProgramCertificate
 from sosbundle.proofs.programs.statement import Kind, Requirement
 from sosbundle.proofs.programs.witness import Witness
@@ -31,6 +34,8 @@ PREDICATES = {
     Kind.POSITIVE: "> 0",
     Kind.ZERO: "= 0",
 }
+FUNCTION_WORDS = ("re", "im", "norm", "psd", "complex")
+LONGEST_FUNCTION = 2000
 RESERVED = frozenset({*CONSTANTS, *FUNCTIONS, *HEADINGS})
 
 
@@ -44,29 +49,55 @@ class Statement:
     inequalities: list[str]
     equalities: list[str]
     renamed: dict[str, str]  # a stand-in among `variables`, and the name that it replaces
+    matrices: list[str]
+    complex_variables: list[str]
+    abbreviations: dict[str, str]  # of functions whose text is long
 
     @classmethod
     def of(cls, problem: Problem) -> Statement:
-        given = [str(symbol.name) for symbol in problem.variables]
-        names = unmistakable(given)
+        given, extension = [str(symbol.name) for symbol in problem.variables], problem.extension
+        own = unmistakable(given, FUNCTION_WORDS if extension else ())
+        names, abbreviations = _coordinates(own, extension) if extension else (own, {})
+        written = functools.partial(format_in_full, names=names)
         return cls(
             problem.sense,
-            names,
-            format_in_full(problem.objective, names),
-            [format_in_full(g, names) for g in problem.inequalities],
-            [format_in_full(h, names) for h in problem.equalities],
-            {name: old for name, old in zip(names, given, strict=True) if name != old},
+            own,
+            written(problem.objective),
+            [*map(written, problem.inequalities)],
+            [*map(written, problem.equalities)],
+            {name: old for name, old in zip(own, given, strict=True) if name != old},
+            [matrix_text(matrix, written) for matrix in (extension.matrices if extension else ())],
+            [*itertools.compress(own, extension.is_complex if extension else ())],
+            abbreviations,
         )
 
     def lines(self) -> list[str]:
         constraints = [f"  {g} >= 0" for g in self.inequalities]
         constraints += [f"  {h} = 0" for h in self.equalities]
+        constraints += [f"  {matrix}" for matrix in self.matrices]
         return [
             f"{self.sense}imize {self.objective}",
             *(["subject to", *constraints] if constraints else []),
             *([f"variables {', '.join(self.variables)}"] if self.variables else []),
+            *[f"complex variables {', '.join(self.complex_variables)}"]
+            * bool(self.complex_variables),
             *_on_stand_ins(self.renamed),
+            *(f"# {name} stands for {text}" for name, text in self.abbreviations.items()),
         ]
+
+
+def _coordinates(own: Sequence[str], extension: Extension) -> tuple[list[str], dict[str, str]]:
+    """Their texts, and what the long ones among them stand for."""
+    pairs, abbreviations = zip(own, extension.is_complex, strict=True), {}
+    names = [
+        part for name, has_parts in pairs for part in (part_names(name) if has_parts else [name])
+    ]
+    for number, definition in extension.numbered():
+        text = definition.text(functools.partial(format_in_full, names=names))
+        if len(text) > LONGEST_FUNCTION:
+            abbreviations[f"<{number}>"], text = text, f"<{number}>"
+        names.append(text)
+    return names, abbreviations
 
 
 @dataclass(frozen=True)
@@ -118,12 +149,15 @@ def _on_stand_ins(renamed: dict[str, str]) -> list[str]:
     return [f"# {n} stands for the variable named {json.dumps(old)}" for n, old in renamed.items()]
 
 
-def unmistakable(names: Sequence[str]) -> list[str]:
+def unmistakable(names: Sequence[str], words: Sequence[str] = ()) -> list[str]:
     """The same names, with v1, v2, ... in the place of each one that could mislead."""
     looks = Counter(map(_look, names))
     fresh = (name for n in itertools.count(1) if _look(name := f"v{n}") not in looks)
     return [
-        name if _is_ordinary(name) and looks[_look(name)] == 1 else next(fresh) for name in names
+        name
+        if _is_ordinary(name) and name.lower() not in words and looks[_look(name)] == 1
+        else next(fresh)
+        for name in names
     ]
 
 

@@ -93,8 +93,13 @@ def _point(result: Result, point: Floats) -> str:
     dust = DUST * abs(point).max(initial=0)
     first = point if len(point) <= MOST_COORDINATES else point[:FIRST_COORDINATES]
     shown = [
-        f"{shortened(symbol.name, LONGEST_NAME)} = {value if abs(value) > dust else 0:.7g}"
+        f"{shortened(symbol.name, LONGEST_NAME)} = {_number(value, dust)}"
         for symbol, value in zip(result.variables, first, strict=False)
     ]
     rest = [f"... ({len(point):,} variables)"] if len(first) < len(point) else []
     return ", ".join(shown + rest)
+
+
+def _number(value: complex, dust: float) -> str:
+    real, imaginary = (part if abs(part) > dust else 0 for part in (value.real, value.imag))
+    return f"{complex(real, imaginary) if imaginary else real:.7g}"

@@ -14,6 +14,7 @@ from sosbundle.polynomials.reading.tokens import (
     SIGNS,
     Source,
     Token,
+    opens_matrix,
 )
 from sosbundle.polynomials.relations import Relation
 from sosbundle.polynomials.variables import Scope
@@ -93,8 +94,10 @@ def _join_lines(source: Source, lines: Sequence[list[Token]]) -> list[list[Token
 
 def _clauses(source: Source, statement: Sequence[Token]) -> Iterator[list[Token]]:
     """The constraints on one line. In ``x, y >= 0`` the variables share the relation."""
+    depth = 0
     for before, comma, after in zip(statement, statement[1:], statement[2:], strict=False):
-        is_tight = after.offset == comma.offset + 1
+        depth += (before.kind in BRACKETS) - (before.kind in BRACKETS.values())
+        is_tight = after.offset == comma.offset + 1 and depth <= 0
         if (before.kind, comma.kind, after.kind) == ("number", ",", "number") and is_tight:
             raise source.error(
                 comma, "write decimals with a point, and a space after a comma between constraints"
@@ -148,4 +151,4 @@ def _opens_with_variable(tokens: Sequence[Token]) -> bool:
 
 
 def _has_relation(tokens: Sequence[Token]) -> bool:
-    return any(token.kind in RELATIONS for token in tokens)
+    return opens_matrix(tokens) or any(token.kind in RELATIONS for token in tokens)

@@ -12,8 +12,11 @@ import sympy
 from sosbundle.errors import InputError
 from sosbundle.polynomials.expression import Sum, Term
 from sosbundle.polynomials.limits import quoted, require_nesting
+from sosbundle.polynomials.matrix_inequality import MatrixInequality
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.reading.clauses import read_relations
+from sosbundle.polynomials.reading.convert import as_sum, read_polynomial
+from sosbundle.polynomials.reading.functions import add_matrix
 from sosbundle.polynomials.reading.sympy_reader import read_sympy
 from sosbundle.polynomials.reading.tokens import Source
 from sosbundle.polynomials.relations import Relation, compare
@@ -31,6 +34,9 @@ def read_constraints(given: Any, scope: Scope, depth: int = 0) -> list[Relation]
         for symbol in given.variables:
             scope.add(symbol)
         return list(given.relations)
+    if isinstance(given, MatrixInequality):
+        add_matrix(scope, [[as_sum(read_polynomial(p, scope)) for p in row] for row in given.rows])
+        return []
     if isinstance(given, sympy.Eq) and given.lhs.is_Matrix:
         entries = sympy.Matrix(given.lhs - given.rhs)
         given = [sympy.Eq(entry, 0, evaluate=False) for entry in entries]

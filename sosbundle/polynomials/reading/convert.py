@@ -11,8 +11,10 @@ import sympy
 
 from sosbundle.errors import InputError
 from sosbundle.polynomials.expression import Sum, Term
+from sosbundle.polynomials.few_terms import monomials_of
 from sosbundle.polynomials.limits import quoted
 from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.reading.functions import takes_complex
 from sosbundle.polynomials.reading.parser import read_string
 from sosbundle.polynomials.reading.sympy_reader import read_sympy
 from sosbundle.polynomials.reals import to_exact
@@ -41,6 +43,8 @@ def read_polynomial(p: Any, scope: Scope) -> Sum | Polynomial:
         return p
     if isinstance(p, str):
         return Sum(read_string(p, scope))
+    if isinstance(p, complex) and takes_complex(scope):
+        p = sympy.sympify(p)
     if isinstance(p, sympy.Basic | sympy.MatrixBase):
         return Sum(read_sympy(p, scope))
     if isinstance(p, numbers.Number | Decimal) and not isinstance(p, bool):
@@ -59,3 +63,10 @@ def settle(p: Sum | Polynomial, scope: Scope) -> Polynomial:
     if isinstance(p, Polynomial):
         return p.in_scope(scope).within_float_range()
     return Polynomial.expanded(p, scope)
+
+
+def as_sum(p: Sum | Polynomial) -> Sum:
+    if isinstance(p, Sum):
+        return p
+    terms = zip(monomials_of(p.monomials), p.exact_coefficients, strict=True)
+    return Sum(Term(value, tuple(p.variables[k - 1].name for k in row)) for row, value in terms)

@@ -1,27 +1,43 @@
 """A recursive-descent parser for polynomials and relations. Text is never run as code.
 
-relation = sum ("<=" | ">=" | "=" | "<" | ">") sum { ("<=" | ...) sum }
+relation = sum ("<=" | ">=" | "=" | "<" | ">") sum { ("<=" | ...) sum } | "psd" "(" rows ")"
 sum      = product { ("+" | "-") product }
 product  = factor { ["*" | "/"] factor }
 factor   = { "+" | "-" } atom [ superscript | "^" factor ]
-atom     = number | name | function "(" sum ")" | "√" atom | "(" sum ")"
+atom     = number | name | function "(" sum { "," sum } ")" | "√" atom | "(" sum ")" | "|" sum "|"
          | "\\frac" "{" sum "}" "{" sum "}" | "\\sqrt" [ "[" sum "]" ] "{" sum "}"
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import TypeVar
 
 import sympy
 
 from sosbundle.errors import InputError
 from sosbundle.polynomials import constants, expression
-from sosbundle.polynomials.expression import Term
+from sosbundle.polynomials.expression import Sum, Term
 from sosbundle.polynomials.limits import require_nesting
 from sosbundle.polynomials.reading.expanded_text import read_expanded
+from sosbundle.polynomials.reading.functions import (
+    IMAGINARY_UNIT,
+    ProblemScope,
+    add_matrix,
+    power_in,
+    takes_complex,
+)
 from sosbundle.polynomials.reading.names import NameReader, is_mathematica_function
-from sosbundle.polynomials.reading.tokens import BRACKETS, RELATIONS, SIGNS, Source, Token
+from sosbundle.polynomials.reading.tokens import (
+    BRACKETS,
+    RELATIONS,
+    SIGNS,
+    Source,
+    Token,
+    has_comma,
+    opens_matrix,
+)
 from sosbundle.polynomials.relations import Relation, compare
 from sosbundle.polynomials.variables import Scope, plain
 
@@ -54,6 +70,8 @@ class Parser:
         self._tokens = self._name_reader.separated([t for t in tokens if t.kind != "newline"])
         self._position = 0
         self._depth = 0
+        self._is_in_bars = False  # so that the next | closes, and does not open a factor
+        self._power = power_in(scope)
         self._names: dict[str, Term] = {}
 
     def polynomial(self) -> list[Term]:
@@ -63,6 +81,9 @@ class Parser:
 
     def relations(self) -> list[Relation]:
         """One relation for each link of a chain such as ``0 <= x <= 1``."""
+        if opens_matrix(self._tokens):
+            self._matrix()
+            return []
         left, links = self._sum(), list[Relation]()
         directions = set()
         while (sign := self._next).kind in RELATIONS:
@@ -79,6 +100,26 @@ class Parser:
             raise self._source.error(self._next, f"a constraint needs one of <=, >= and ={advice}")
         self._expect("end")
         return links
+
+    def _matrix(self) -> None:
+        word, self._position = self._next, 2
+        rows = self._listed(lambda: self._listed(lambda: Sum(self._sum())))
+        self._expect(")")
+        self._expect("end")
+        if any(len(row) != len(rows) for row in rows):
+            raise self._source.error(word, "the matrix must be square")
+        self._source.at(word, add_matrix, self._scope, rows)
+
+    def _listed(self, read: Callable[[], T]) -> list[T]:
+        """What stands in the next brackets, between commas."""
+        if (opening := self._next).kind not in BRACKETS:
+            raise self._unexpected("a bracket")
+        entries: list[T] = []
+        while not entries or self._next.kind == ",":
+            self._position += 1
+            entries.append(self._inside(read))
+        self._expect(BRACKETS[opening.kind])
+        return entries
 
     @property
     def _next(self) -> Token:
@@ -98,7 +139,7 @@ class Parser:
                 self._position += 1
                 factor, divided = self._factor(), token.kind == "/"
                 factors.append(self._reciprocal(token, factor) if divided else factor)
-            elif token.kind in _STARTS_A_FACTOR:
+            elif token.kind in _STARTS_A_FACTOR or (token.kind == "|" and not self._is_in_bars):
                 factors.append(self._unsigned_factor(factors, divided))
                 divided = False
             else:
@@ -106,9 +147,9 @@ class Parser:
         return self._source.at(first, expression.product, factors) if factors[1:] else factors[0]
 
     def _reciprocal(self, slash: Token, divisor: Term) -> Term:
-        if not divisor.is_constant:
+        if not divisor.is_constant and not isinstance(self._scope, ProblemScope):
             raise self._source.error(slash, "division by a variable does not give a polynomial")
-        return self._source.at(slash, expression.power, divisor, Term(-1))
+        return self._source.at(slash, self._power, divisor, Term(-1))
 
     def _unsigned_factor(self, before: Sequence[Term], divided: bool) -> Term:
         """A factor with no * before it, as in ``3x``, where that can mean only one thing."""
@@ -117,6 +158,11 @@ class Parser:
         if token.kind == "number" or any(mark in between for mark in ("\n", "\r", r"\\")):
             raise self._source.error(token, f"an operator is missing before {token.text!r}")
         if previous.kind == "number" and between == previous.text:
+            if token.text in ("i", "j", "J") and self._is_imaginary_unit(token):
+                self._position += 1
+                if self._next.kind in ("^", "raised") or divided:
+                    raise self._source.error(token, "put this imaginary number in brackets")
+                return Term(names=(IMAGINARY_UNIT,))
             if token.text in ("i", "j", "J"):
                 advice = f"for a variable, write {between}*{token.text}"
                 raise self._source.error(previous, f"coefficients cannot be complex; {advice}")
@@ -142,11 +188,16 @@ class Parser:
         if token.kind in ("^", "raised"):
             self._position += 1
             exponent = self._inside(self._factor) if token.kind == "^" else self._number(token)
-            factor = self._source.at(token, expression.power, factor, exponent)
+            factor = self._source.at(token, self._power, factor, exponent)
         return -factor if negative else factor
 
     def _atom(self) -> Term:
         token = self._tokens[self._position]
+        if token.kind == "|":
+            self._position += 1
+            terms = self._inside(self._sum, is_in_bars=True)
+            self._expect("|")
+            return self._function(token, "abs", self._source.at(token, expression.bracket, terms))
         if token.kind not in _STARTS_A_FACTOR:
             raise self._unexpected("a number, a variable or a bracket")
         self._position += 1
@@ -159,7 +210,7 @@ class Parser:
             return self._function(token, function, self._inside(self._atom))
         if token.kind not in BRACKETS:
             return self._latex_command(token)
-        terms = self._inside(self._sum)
+        terms = self._inside(self._sum, is_in_bars=False)
         if self._next.kind == "end":
             raise self._source.error(token, "this bracket is never closed")
         self._expect(BRACKETS[token.kind])
@@ -178,7 +229,7 @@ class Parser:
             return self._function(token, "sqrt", self._argument(token))
         if token.kind == r"\sqrt":
             exponent = self._reciprocal(token, self._atom())
-            return self._source.at(token, expression.power, self._argument(token), exponent)
+            return self._source.at(token, self._power, self._argument(token), exponent)
         function = token.text.removeprefix(r"\operatorname").strip("\\{}")
         if function == "infty":
             raise self._source.error(token, f"a number must be finite, not {token.text}")
@@ -191,7 +242,7 @@ class Parser:
         if exponent.coefficient == -1:
             raise self._source.error(token, "it is ambiguous whether this is an inverse function")
         value = self._function(token, function, self._argument(token))
-        return self._source.at(token, expression.power, value, exponent)
+        return self._source.at(token, self._power, value, exponent)
 
     def _argument(self, command: Token) -> Term:
         """What a LaTeX command applies to: something in brackets, or one character."""
@@ -243,6 +294,13 @@ class Parser:
         name = token.text
         if is_called and name.lower() in constants.FUNCTIONS:
             return self._function(token, name.lower(), self._atom())
+        if is_called and (call := self._call(token)):
+            arguments = self._listed(
+                lambda: expression.bracket(self._inside(self._sum, is_in_bars=False))
+            )
+            return self._source.at(token, call, arguments)
+        if name == "I" and self._is_imaginary_unit(token):
+            return Term(names=(IMAGINARY_UNIT,))
         if name.lower() in ("pi", "π", r"\pi"):
             return Term(sympy.pi)
         if name.lower() in _NOT_FINITE:
@@ -254,6 +312,26 @@ class Parser:
                 token, "coefficients cannot be complex; list the variables if I is one of them"
             )
         return None
+
+    def _is_imaginary_unit(self, token: Token) -> bool:
+        return takes_complex(self._scope) and token.text not in self._scope
+
+    def _call(self, token: Token) -> Callable[[list[Term]], Term] | None:
+        """These words are functions only where they could not be variables before a bracket."""
+        if not isinstance(scope := self._scope, ProblemScope):
+            return None
+        if has_comma(self._tokens, self._position):
+            return {"max": scope.maximum, "min": scope.minimum, "norm": scope.norm}.get(
+                token.text.lower()
+            )
+        of_one = {
+            "re": scope.real_part,
+            "im": scope.imaginary_part,
+            "conj": scope.conjugate,
+            "conjugate": scope.conjugate,
+        }
+        function = of_one.get(token.text.lower()) if scope.complex_names else None
+        return function and (lambda arguments: function(arguments[0]))
 
     def _name_before_bracket(self, token: Token) -> Term:
         """``x(1 - x)`` is a product if x proves to be a variable; ``x(1)`` may be an index."""
@@ -270,15 +348,21 @@ class Parser:
         return Term(names=(name,))
 
     def _function(self, token: Token, function: str, argument: Term) -> Term:
+        if not argument.is_constant and isinstance(self._scope, ProblemScope):
+            if function == "abs":
+                return self._source.at(token, self._scope.norm, [argument])
+            if index := constants.ROOTS.get(function):
+                return self._source.at(token, self._power, argument, Term(Fraction(1, index)))
         if not argument.is_constant:
             raise self._source.error(token, f"{function} of a variable is not a polynomial")
         return Term(self._source.at(token, constants.apply, function, argument.coefficient))
 
-    def _inside(self, read: Callable[[], T]) -> T:
-        self._depth += 1
+    def _inside(self, read: Callable[[], T], *, is_in_bars: bool | None = None) -> T:
+        self._depth, outer = self._depth + 1, self._is_in_bars
         self._source.at(self._next, require_nesting, self._depth)
+        self._is_in_bars = outer if is_in_bars is None else is_in_bars
         result = read()
-        self._depth -= 1
+        self._depth, self._is_in_bars = self._depth - 1, outer
         return result
 
     def _expect(self, kind: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +15,12 @@ from sosbundle.polynomials import expression
 from sosbundle.polynomials.arithmetic import FLOAT_INTEGERS
 from sosbundle.polynomials.expression import Term
 from sosbundle.polynomials.limits import quoted, require_degree, require_nesting
+from sosbundle.polynomials.reading.functions import (
+    IMAGINARY_UNIT,
+    ProblemScope,
+    power_in,
+    takes_complex,
+)
 from sosbundle.polynomials.reals import to_exact
 from sosbundle.polynomials.variables import Scope, as_symbol, is_variable, name_clash
 
@@ -37,7 +43,7 @@ def read_sympy(source: Any, scope: Scope) -> list[Term]:
 
 class _Reader:
     def __init__(self, scope: Scope) -> None:
-        self._scope = scope
+        self._scope, self._power, self._takes_complex = scope, power_in(scope), takes_complex(scope)
         self._symbols: dict[str, sympy.Symbol] = {}
         self._seen: dict[int, Term] = {}  # by identity, since hashing is slow in SymPy
         self._monomials: dict[int, tuple[str, ...]] = {}  # those seen that are nothing more
@@ -94,6 +100,9 @@ class _Reader:
         require_nesting(depth)
         if node.is_Number:
             return Term(to_exact(node))
+        if self._takes_complex and node.is_number and node.is_real is False and node.is_finite:
+            real, imaginary = (Term(to_exact(part)) for part in node.as_real_imag())
+            return expression.bracket([real, imaginary._replace(names=(IMAGINARY_UNIT,))])
         if is_variable(node):
             return self._variable(as_symbol(node))
         if node.is_Add or node.is_Mul:
@@ -102,9 +111,11 @@ class _Reader:
             base = self._factor(node.base, depth + node.base.is_Pow)
             exponent = self._factor(node.exp, depth + 1)
             try:
-                return expression.power(base, exponent)
+                return self._power(base, exponent)
             except InputError as error:
                 raise type(error)(f"{quoted(node)}: {error}") from None
+        if isinstance(scope := self._scope, ProblemScope) and (call := _call_of(node, scope)):
+            return call([self._factor(argument, depth + 1) for argument in node.args])
         if isinstance(node, sympy.Trace) and node.arg.rows.is_Integer:
             diagonal = sympy.Add(*(node.arg[i, i] for i in range(node.arg.rows)))
             return self._factor(diagonal, depth + 1)
@@ -121,6 +132,21 @@ class _Reader:
         if self._symbols.setdefault(name, symbol) != symbol:
             raise name_clash(name)
         return Term(names=(name,))
+
+
+def _call_of(node: sympy.Expr, scope: ProblemScope) -> Callable[[list[Term]], Term] | None:
+    if not node.free_symbols:
+        return None
+    of_one = {
+        sympy.conjugate: scope.conjugate,
+        sympy.re: scope.real_part,
+        sympy.im: scope.imaginary_part,
+    }
+    if (function := of_one.get(node.func)) is not None:
+        return lambda arguments: function(arguments[0])
+    return {sympy.Abs: scope.norm, sympy.Max: scope.maximum, sympy.Min: scope.minimum}.get(
+        node.func
+    )
 
 
 def _dense_terms(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, ParamSpec, TypeVar
 
@@ -38,6 +39,7 @@ _SPELLINGS = {
     "{": ["{", r"\{"],
     "}": ["}", r"\}"],
     r"\frac": [r"\frac", r"\dfrac", r"\tfrac"],
+    "|": ["|", r"\vert", r"\lvert", r"\rvert"],
     **{sign: [sign] for sign in (*")[],:√∛", r"\sqrt")},
 }
 _SIGNS = {spelling: sign for sign, spellings in _SPELLINGS.items() for spelling in spellings}
@@ -133,6 +135,20 @@ class Source:
             f"{self.title}, line {len(above) + 1}, column {len(before) + 1}: {cause}\n"
             f"    {excerpt}\n    {' ' * len(shown)}^"
         )
+
+
+def has_comma(tokens: Sequence[Token], position: int) -> bool:
+    """Whether the bracket that opens here holds a list."""
+    depth = 0
+    for token in itertools.islice(tokens, position, None):
+        depth += (token.kind in BRACKETS) - (token.kind in BRACKETS.values())
+        if depth <= 0 or (depth == 1 and token.kind == ","):
+            return depth > 0
+    return False
+
+
+def opens_matrix(tokens: Sequence[Token]) -> bool:
+    return [token.text.lower() for token in tokens[:4]] == ["psd", "(", "[", "["]
 
 
 def _standard(text: str) -> str:

@@ -24,7 +24,11 @@ from sosbundle.proofs.files.numbers import (
     read_rational,
     write_exact,
 )
-from sosbundle.proofs.files.problem_parts import read_problem_entry, write_problem
+from sosbundle.proofs.files.problem_parts import (
+    FIRST_WITH_EXTENSIONS,
+    read_problem_entry,
+    write_problem,
+)
 from sosbundle.proofs.files.program_parts import ProgramContents, read_contents, write_contents
 from sosbundle.proofs.files.tree_parts import oldest_version, read_any_proof, write_any_proof
 from sosbundle.proofs.tree import Proof, is_rational_proof
@@ -55,9 +59,11 @@ def write_certificate(
     entries = {
         "bound": str(bound) if bound in (math.inf, -math.inf) else written,
         "problem": write_problem(problem),
-        "proof": write_any_proof(proof, problem.variables),
+        "proof": write_any_proof(proof, problem.objective.variables),
     }
-    _write(path, oldest_version(proof), kind, entries)
+    _write(
+        path, FIRST_WITH_EXTENSIONS if problem.extension else oldest_version(proof), kind, entries
+    )
 
 
 @collection_paused()

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 
 import sympy
 
 from sosbundle.errors import InputError
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.extension import Definition, Extension
 from sosbundle.polynomials.problem import Problem
-from sosbundle.polynomials.variables import Variables
+from sosbundle.polynomials.reading.functions import HIGHEST_ROOT, Operation
+from sosbundle.polynomials.variables import Variables, numbered
 from sosbundle.proofs.files.numbers import Json, expect, malformed
-from sosbundle.proofs.files.proof_parts import ProofReader, write_polynomial
+from sosbundle.proofs.files.proof_parts import ProofReader, records, write_polynomial
+
+FIRST_WITH_EXTENSIONS = 4
 
 
 def write_problem(problem: Problem) -> Json:
@@ -21,18 +26,83 @@ def write_problem(problem: Problem) -> Json:
         "objective": write_polynomial(problem.objective),
         "inequalities": [write_polynomial(g) for g in problem.inequalities],
         "equalities": [write_polynomial(h) for h in problem.equalities],
+    } | ({} if problem.extension is None else {"extension": _write_extension(problem.extension)})
+
+
+def _write_extension(extension: Extension) -> Json:
+    return {
+        "complex": extension.is_complex,
+        "definitions": [
+            {
+                "operation": str(d.operation),
+                "index": d.index,
+                "arguments": [*map(write_polynomial, d.arguments)],
+            }
+            for d in extension.definitions
+        ],
+        "matrices": [
+            {"upper": [write_polynomial(p) for j, row in enumerate(matrix) for p in row[: j + 1]]}
+            for matrix in extension.matrices
+        ],
     }
 
 
 def read_problem_entry(data: Json, version: int) -> Problem:
     sense = read_sense(expect(data, dict, "a problem")["sense"])
-    reader = ProofReader(read_variables(data["variables"]), version)
-    return Problem.from_polynomials(
+    variables = read_variables(data["variables"])
+    is_extended = version >= FIRST_WITH_EXTENSIONS and "extension" in data
+    extension = _read_extension(data["extension"], len(variables), version) if is_extended else None
+    reader = ProofReader(numbered(extension.count) if extension else variables, version)
+    problem = Problem.from_polynomials(
         reader.polynomial(data["objective"]),
         reader.polynomials(data["inequalities"]),
         reader.polynomials(data["equalities"]),
         sense,
     )
+    return problem.extended(variables, extension) if extension else problem
+
+
+def _read_extension(data: Json, variables: int, version: int) -> Extension:
+    flags = expect(expect(data, dict, "an extension")["complex"], list, "a list")
+    is_complex = tuple(expect(flag, bool, "true or false") for flag in flags)
+    if len(is_complex) != variables:
+        raise malformed(flags, "true or false for each variable")
+    free, entries = variables + sum(is_complex), records(data["definitions"])
+    reader, definitions, matrices = ProofReader(numbered(free + len(entries)), version), [], []
+    for earlier, entry in enumerate(entries, free):
+        definitions.append(definition := _read_definition(entry, reader))
+        if any(p.monomials.max(initial=0) > earlier for p in definition.arguments):
+            raise InputError("a definition uses itself, or a later one")
+    for entry in records(data["matrices"]):
+        side = math.isqrt(2 * len(upper := reader.polynomials(entry["upper"])))
+        if not upper or len(upper) != math.comb(side + 1, 2):
+            raise InputError(f"no matrix has {len(upper)} entries in its triangle")
+        places = range(side)
+        matrices.append(
+            tuple(
+                tuple(upper[math.comb(max(i, j) + 1, 2) + min(i, j)] for j in places)
+                for i in places
+            )
+        )
+    return Extension(is_complex, tuple(definitions), tuple(matrices))
+
+
+def _read_definition(data: Json, reader: ProofReader) -> Definition:
+    if data["operation"] not in list(Operation):
+        raise malformed(data["operation"], "the name of a function")
+    operation, arguments = (
+        Operation(data["operation"]),
+        tuple(reader.polynomials(data["arguments"])),
+    )
+    indices = {Operation.ROOT: range(2, HIGHEST_ROOT + 1), Operation.NORM: [2]}.get(operation, [1])
+    is_unary = operation in (Operation.RECIPROCAL, Operation.ROOT)
+    if (
+        expect(data["index"], int, "an index") not in indices
+        or not arguments
+        or (is_unary and arguments[1:])
+    ):
+        raise InputError(f"a {operation} has the wrong index, or the wrong number of arguments")
+    return Definition(operation, arguments, data["index"])
 
 
 def read_sense(data: Json) -> str:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 
+import sympy
+
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.variables import Variables
 from sosbundle.proofs import steps
@@ -20,10 +22,13 @@ from sosbundle.proofs.files.proof_parts import (
     write_polynomial,
     write_proof,
 )
+from sosbundle.proofs.lifting.matrices import MatrixMultipliers
+from sosbundle.proofs.lifting.quotients import Clearing
+from sosbundle.proofs.lifting.step import ArgumentBound, Lifting
 from sosbundle.proofs.tree import Leaf, Proof, Tree
 
 FIRST_WITH_TREES = 3
-LATER_STEPS: dict[type, int] = {steps.RadialMultiplication: 4}  # with the version that brought each
+LATER_STEPS: dict[type, int] = {steps.RadialMultiplication: 4, Lifting: 4}  # by their first version
 
 
 def oldest_version(proof: Proof) -> int:
@@ -39,7 +44,7 @@ def write_any_proof(proof: Proof, variables: Variables) -> Json:
 
 def read_any_proof(data: Json, problem: Problem, version: int) -> Proof:
     if expect(data, dict, "a proof")["type"] == "tree" and version >= FIRST_WITH_TREES:
-        return _read_tree(data, problem.variables, version)
+        return _read_tree(data, problem.objective.variables, version)
     return ProofReader(problem.variables, version).proof(data, problem)
 
 
@@ -48,7 +53,11 @@ def _write_tree(tree: Tree, variables: Variables) -> Json:
 
     def written(node: steps.ProofStep | Leaf) -> Json:
         own, entries = _write_node(node)
-        return entries if own is None else entries | {"variables": [places[x] for x in own]}
+        return (
+            entries
+            if own is None
+            else entries | {"variables": [places.get(x, x.name) for x in own]}
+        )
 
     return {"type": "tree", "nodes": [*map(written, tree.nodes)]}
 
@@ -62,7 +71,7 @@ def _write_node(node: steps.ProofStep | Leaf) -> tuple[Variables | None, Json]:
         case steps.Split(g):
             return g.variables, {"step": "split", "polynomial": write_polynomial(g)}
         case steps.Cases(equality, factors, powers):
-            listed = {"factors": [*map(write_polynomial, factors)], "powers": powers}
+            listed: Json = {"factors": [*map(write_polynomial, factors)], "powers": powers}
             return factors[0].variables, {"step": "cases", "equality": equality, **listed}
         case steps.Pairing(first, second):
             return None, {"step": "pairing", "inequalities": [first, second]}
@@ -79,6 +88,18 @@ def _write_node(node: steps.ProofStep | Leaf) -> tuple[Variables | None, Json]:
         case steps.Homogenisation(bound, frame):
             entries = {"bound": numbers.write_exact(bound), "frame": write_frame(frame)}
             return None, {"step": "homogenisation", **entries}
+        case Lifting(fixes_phase, bounds):
+            listed = [[*claim[:3], numbers.write_exact(claim.bound)] for claim in bounds]
+            return None, {"step": "lifting", "phase": fixes_phase, "bounds": listed}
+        case Clearing(bound):
+            return None, {"step": "clearing", "bound": numbers.write_exact(bound)}
+        case MatrixMultipliers(bound, forms):
+            widest = max((form.variables for form in forms), key=len)
+            entries = {
+                "bound": numbers.write_exact(bound),
+                "forms": [*map(write_polynomial, forms)],
+            }
+            return widest, {"step": "matrix multipliers", **entries}
         case steps.Separation(groups):
             return None, {"step": "separation", "groups": groups}
     raise TypeError(f"{node!r} is no step of a proof")
@@ -87,8 +108,13 @@ def _write_node(node: steps.ProofStep | Leaf) -> tuple[Variables | None, Json]:
 def _read_tree(data: Json, variables: Variables, version: int) -> Tree:
     symbols, nodes = (steps.HOMOGENISER, *variables), []
     for entry in records(data["nodes"]):
-        places = references(entry.get("variables", []), len(symbols), "a variable")
-        nodes.append(_read_node(entry, ProofReader([symbols[k] for k in places], version)))
+        own = [
+            sympy.Symbol(place)
+            if isinstance(place, str) and version >= 4
+            else symbols[references([place], len(symbols), "a variable")[0]]
+            for place in expect(entry.get("variables", []), list, "a list")
+        ]
+        nodes.append(_read_node(entry, ProofReader(own, version)))
     return Tree(tuple(nodes))
 
 
@@ -118,9 +144,24 @@ def _read_node(data: Json, reader: ProofReader) -> steps.ProofStep | Leaf:
         case "homogenisation":
             level = numbers.read_rational(data["bound"])
             return steps.Homogenisation(level, reader.any_frame(data["frame"]))
+        case "lifting":
+            bounds = map(_argument_bound, expect(data["bounds"], list, "a list"))
+            return Lifting(expect(data["phase"], bool, "true or false"), tuple(bounds))
+        case "clearing":
+            return Clearing(numbers.read_rational(data["bound"]))
+        case "matrix multipliers":
+            forms = tuple(reader.polynomials(data["forms"]))
+            return MatrixMultipliers(numbers.read_rational(data["bound"]), forms)
         case "separation":
             return steps.Separation(_counts(data["groups"]))
     raise malformed(data["step"], "the name of a step")
+
+
+def _argument_bound(data: Json) -> ArgumentBound:
+    definition, argument, side, bound = expect(data, list, "a bound on an argument")
+    return ArgumentBound(
+        *_pair([definition, argument]), expect(side, int, "1 or -1"), numbers.read_rational(bound)
+    )
 
 
 def _counts(data: Json) -> tuple[int, ...]:

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import sympy
 
 from sosbundle.errors import InputError, TooLargeError
-from sosbundle.polynomials.reals import approximate, float_above, to_sympy_number
+from sosbundle.polynomials.reals import float_above, to_sympy_number
 from sosbundle.proofs.checked_domain import Refusal
 from sosbundle.proofs.checker import logger
+from sosbundle.proofs.exact_point import ceiling_of
 from sosbundle.proofs.files.document import write_program
 from sosbundle.proofs.files.program_parts import ProgramContents
 from sosbundle.proofs.programs.refutation import Refutation
@@ -56,8 +57,7 @@ class ProgramCertificate:
         """The objective at the values, rounded up for a minimum and down for a maximum."""
         if isinstance(self.evidence, Refutation) or self.program.objective is None:
             return None
-        rough = approximate(exact := self.program.value(self.evidence.values))
-        ceiling = float_above(rough if rough is exact else rough + abs(rough) / 10**29)
+        ceiling = float_above(ceiling_of(self.program.value(self.evidence.values)))
         return ceiling if self.program.sense == "min" else 0.0 - ceiling
 
     def verify(self) -> bool:

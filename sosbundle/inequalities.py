@@ -2,35 +2,46 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 from sosbundle.arrays import Floats
 from sosbundle.errors import InputError, NotSOSError, TooLargeError
+from sosbundle.lifted.lifting import lifted
+from sosbundle.lifted.solve import level_programs, solve_lifted
+from sosbundle.lifted.way_back import in_users_variables
 from sosbundle.local.rational_points import failures, low_points
 from sosbundle.pipeline.controls import PlanControls
-from sosbundle.pipeline.plan import solve_problem
 from sosbundle.pipeline.report import EARLY_STOPS
 from sosbundle.polynomials.expression import Sum, Term
 from sosbundle.polynomials.limits import quoted
-from sosbundle.polynomials.printing import format_number
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reading.constraints import read_constraints
+from sosbundle.polynomials.reading.functions import ProblemScope
 from sosbundle.polynomials.reals import sign, to_sympy_number
 from sosbundle.polynomials.relations import Relation
-from sosbundle.polynomials.variables import Scope
+from sosbundle.programs.bounding import nonnegativity
 from sosbundle.programs.solving import Attempts, ProgramSolver
 from sosbundle.programs.templates import Strength
 from sosbundle.proofs.certificate import Certificate
-from sosbundle.proofs.programs.statement import Kind, ProgramStatement, Requirement
 from sosbundle.proofs.tree import Tree
+from sosbundle.reductions.reduction import Reduction
 from sosbundle.runtime.monitor import Monitor, StopReason
 
 LARGEST_FIRST_SIDE = 130  # beyond it a bound with room to spare is sought before an identity
 
 
-def prove(claim: Any, given: Any = (), **controls: Any) -> Certificate:
+def prove(
+    claim: Any,
+    given: Any = (),
+    *,
+    variables: Any = None,
+    complex_variables: Any = None,
+    **controls: Any,
+) -> Certificate:
     """Prove an inequality, exactly.
 
     Parameters
@@ -39,6 +50,8 @@ def prove(claim: Any, given: Any = (), **controls: Any) -> Certificate:
         Such as ``"a^2 + b^2 >= 2a*b"``.
     given : as `constraints` in `minimize`
         Where it is to hold. By default everywhere.
+    variables, complex_variables : optional
+        As in `minimize`.
     **controls
         See `solve`.
 
@@ -50,17 +63,17 @@ def prove(claim: Any, given: Any = (), **controls: Any) -> Certificate:
     Raises
     ------
     NotSOSError
-        If the claim fails at the error's `point`, whose coordinates are rational and in the natural
-        order of the variables, or if nothing could be proved. The message says which.
+        If the claim fails at the error's `point`, whose coordinates are rational and in the order
+        of the variables, or if nothing could be proved. The message says which.
 
     Examples
     --------
     >>> prove("a^2 + b^2 >= 2a*b").exact().squares
     [(1, a - b, 1)]
     """
-    scope = Scope()
+    scope = ProblemScope(variables, complex_variables)
     relations = read_constraints(claim, scope) or [Relation(Sum([Term(0)]), ">=")]
-    if len(relations) > 1 or relations[0].sign == "=":
+    if len(relations) > 1 or scope.matrices or relations[0].sign == "=":
         raise InputError(f"a claim is one inequality, not {quoted(claim)}; prove each on its own")
     [(body, relation)], conditions = (
         relations,
@@ -76,15 +89,17 @@ class _Prover:
     def __init__(
         self, problem: Problem, is_strict: bool, controls: PlanControls, monitor: Monitor
     ) -> None:
-        self._problem, self._is_strict = problem, is_strict
-        self._controls, self._monitor = controls, monitor
+        self._is_strict, self._controls, self._monitor = is_strict, controls, monitor
+        self._reduction = lifted(problem, monitor) if problem.extension else Reduction(problem)
+        self._problem = self._reduction.problem
 
     def prove(self) -> Certificate:
         monitor, is_nonnegative = self._monitor, False
         with monitor.stoppable():
             self._refuse_at(low_points(self._problem, monitor))
-            for certificate in self._certificates():
-                if not self._is_strict or self._is_positive(certificate):
+            for found in self._certificates():
+                is_enough = not self._is_strict or self._is_positive(found)
+                if is_enough and (certificate := self._reduction.invert(found)):
                     return replace(certificate, bound=0.0)
                 is_nonnegative = True
         if monitor.stopped is StopReason.INTERRUPTED:
@@ -94,31 +109,27 @@ class _Prover:
     def _certificates(self) -> Iterator[Certificate]:
         """Identities, the simplest first, and the bound from `solve`, which has to have room."""
         problem, solver = self._problem, ProgramSolver(self._controls, self._monitor)
-        requirement = Requirement(
-            Kind.NONNEGATIVE, problem.objective, problem.inequalities, problem.equalities
+        for program in level_programs(problem) if problem.meaning else ():
+            yield from itertools.islice(
+                (c for c, *_ in program.bounds(solver, None, Fraction(0))), 1
+            )
+        attempts = Attempts(solver, nonnegativity(problem))
+        found = (attempts.at(strength).attained for strength in attempts.strengths)
+        identities = (Certificate(problem, 0.0, a.witness.proofs[0]) for a in found if a)
+        ways = [itertools.islice(identities, 1), self._by_bound()]
+        yield from itertools.chain(
+            *ways[:: 1 if attempts.side(Strength()) <= LARGEST_FIRST_SIDE else -1]
         )
-        attempts = Attempts(solver, ProgramStatement(problem.variables, (), (), (requirement,)))
-
-        def identities(strengths: Iterable[Strength]) -> Iterator[Certificate]:
-            for strength in strengths:
-                if found := attempts.at(strength).attained:
-                    yield Certificate(problem, 0.0, found.witness.proofs[0])
-                    return
-
-        is_small = attempts.side(Strength()) <= LARGEST_FIRST_SIDE
-        yield from identities(attempts.strengths * is_small)
-        yield from self._by_bound()
-        yield from identities(attempts.strengths * (not is_small))
 
     def _by_bound(self) -> Iterator[Certificate]:
         self._monitor.check()
         try:
-            result = solve_problem(self._problem, None, self._controls, self._monitor)
+            result = solve_lifted(self._problem, None, self._controls, self._monitor)
         except TooLargeError:
             return
         self._refuse_at(result.optimizers)
         if result.certificate is not None and result.certificate.bound >= 0:
-            yield result.certificate
+            yield Certificate(self._problem, result.certificate.bound, result.certificate.proof)
 
     def _is_positive(self, certificate: Certificate) -> bool:
         """By its bound, or by a term that is a constant times strict inequalities."""
@@ -135,9 +146,9 @@ class _Prover:
 
     def _refuse_at(self, candidates: Iterable[Floats]) -> None:
         for point in failures(self._problem, candidates, self._monitor, at_zero=self._is_strict):
-            exact = tuple(map(to_sympy_number, point))
-            pairs = zip(self._problem.variables, point, strict=True)
-            where = ", ".join(f"{name} = {format_number(x)}" for name, x in pairs)
+            exact = in_users_variables(self._reduction, [*map(to_sympy_number, point)])
+            pairs = zip(self._reduction.original.variables, exact, strict=True)
+            where = ", ".join(f"{name} = {quoted(x)}" for name, x in pairs)
             raise NotSOSError(f"The claim is false{f' at {where}' * bool(where)}.", exact)
 
     def _on_failure(self, is_nonnegative: bool) -> str:

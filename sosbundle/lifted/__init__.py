@@ -1,0 +1,1 @@
+"""Problems with quotients, roots, complex variables or matrices, by way of polynomial ones."""

@@ -1,0 +1,91 @@
+"""A relaxation of a lifted problem as an SOS program, whose first unknown is the bound."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import sympy
+
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.problem import Problem
+from sosbundle.polynomials.rewriting import in_variables
+from sosbundle.programs.solving import Attempts, ProgramSolver
+from sosbundle.programs.templates import Strength
+from sosbundle.proofs.certificate import Certificate
+from sosbundle.proofs.division import Division
+from sosbundle.proofs.programs.statement import Kind, ProgramStatement, Requirement
+from sosbundle.proofs.programs.witness import Witness
+from sosbundle.proofs.steps import ProofStep
+
+LEVEL = sympy.Symbol("the bound")
+
+
+class Trial(NamedTuple):
+    attempts: Attempts
+    strength: Strength
+    order: int
+
+
+class LevelProgram(ABC):
+    """Its first requirements are the objectives of the parts of a step."""
+
+    problem: Problem
+    lowest_order: int
+
+    @property
+    @abstractmethod
+    def is_worthwhile(self) -> bool: ...
+
+    @abstractmethod
+    def side(self, order: int) -> int:
+        """Of its largest Gram block."""
+
+    @abstractmethod
+    def trials(
+        self, solver: ProgramSolver, order: int | None, level: Fraction | None
+    ) -> Iterator[Trial]:
+        """Ever stronger ones."""
+
+    @abstractmethod
+    def step(self, statement: ProgramStatement, witness: Witness) -> ProofStep: ...
+
+    def bounds(
+        self, solver: ProgramSolver, order: int | None, level: Fraction | None
+    ) -> Iterator[tuple[Certificate, int, bool]]:
+        """The highest, or the given level: each with its order, and whether that was solved."""
+        for attempts, strength, own_order in self.trials(solver, order, level):
+            if attained := attempts.at(strength).attained:
+                division = Division(self.problem, self.step(attempts.statement, attained.witness))
+                pairs = zip(division.parts, attained.witness.proofs, strict=False)
+                if found := division.joined(
+                    [Certificate(part, 0.0, proof) for part, proof in pairs]
+                ):
+                    yield found, own_order, attained.is_optimal(solver.controls.tol)
+            solver.monitor.check_time()
+
+
+def highest_level(
+    statement: ProgramStatement,
+    on: Problem,
+    body: Polynomial,
+    order: int | None,
+    level: Fraction | None,
+) -> ProgramStatement:
+    """The statement with body ≥ 0 on this set before its own requirements, to be solved for the
+    highest level, or at a given one."""
+
+    def own(group: Sequence[Polynomial]) -> tuple[Polynomial, ...]:
+        return tuple(in_variables(p, statement.variables) for p in group)
+
+    first = Requirement(Kind.NONNEGATIVE, body, own(on.inequalities), own(on.equalities), order)
+    gamma = Polynomial.variable(statement.variables, statement.first_unknown)
+    if level is None:
+        return replace(statement, requirements=(first, *statement.requirements), objective=-gamma)
+    return replace(
+        statement,
+        requirements=(first, *statement.requirements, Requirement(Kind.ZERO, gamma - level)),
+    )

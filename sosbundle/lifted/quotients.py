@@ -1,0 +1,82 @@
+"""Quotients over a common denominator: the highest γ with N − γ·D ≥ 0.
+
+The lifted problem itself takes them ratio by ratio, with a variable for each denominator. That
+keeps the degree low and the problem sparse, but often needs a high order.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from sosbundle.lifted.level_program import LEVEL, LevelProgram, Trial, highest_level
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.problem import Problem
+from sosbundle.polynomials.rewriting import in_variables
+from sosbundle.programs.solving import Attempts, ProgramSolver
+from sosbundle.proofs.lifting.quotients import Clearing, denominators
+from sosbundle.proofs.programs.statement import ProgramStatement
+from sosbundle.proofs.programs.witness import Witness
+from sosbundle.relaxation.scaled import half_degree, lowest_order
+
+HIGHEST_ORDER = 25  # beyond it the powers are too far apart in size
+LARGEST_SIDE = 220
+
+
+class CommonDenominator(LevelProgram):
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._denominators = problem, denominators(problem)
+        stated = (problem.minimand, *problem.inequalities[: problem.stated])
+        degrees = [self._degree(p, True) for p in stated]
+        degrees += [self._degree(h, False) for h in problem.equalities]
+        self.lowest_order = max(1, half_degree(max(degrees)))
+
+    @property
+    def is_worthwhile(self) -> bool:
+        """Whether its block is no larger than that of the ratios at one order above their least."""
+        by_ratios = mono.count(len(self.problem.variables), lowest_order(self.problem) + 1)
+        is_small = self.side(self.lowest_order) <= min(by_ratios, LARGEST_SIDE)
+        return bool(self._denominators) and is_small and self.lowest_order <= HIGHEST_ORDER
+
+    def side(self, order: int) -> int:
+        return mono.count(len(self.problem.variables) - len(self._denominators), order)
+
+    def trials(
+        self, solver: ProgramSolver, order: int | None, level: Fraction | None
+    ) -> Iterator[Trial]:
+        at_zero, at_one = self._cleared
+        empty = ProgramStatement(at_zero.variables, (), (LEVEL,), ())
+        N, D = (
+            in_variables(p, empty.variables)
+            for p in (at_zero.minimand, at_zero.minimand - at_one.minimand)
+        )
+        body = N - D * Polynomial.variable(empty.variables, empty.first_unknown)
+        statement = highest_level(empty, at_zero, body, order, level)
+        attempts = Attempts(solver, statement)
+        for strength in attempts.strengths:
+            yield Trial(
+                attempts,
+                strength,
+                (order or self.lowest_order) + strength.extra_order + strength.power,
+            )
+
+    def step(self, statement: ProgramStatement, witness: Witness) -> Clearing:
+        return Clearing(witness.values[0])
+
+    @functools.cached_property
+    def _cleared(self) -> list[Problem]:
+        return [Clearing(Fraction(level)).parts(self.problem)[0] for level in (0, 1)]
+
+    def _degree(self, p: Polynomial, keeps_sign: bool) -> int:
+        """Of p and a constant, once cleared; a guess where denominators hold quotients."""
+        degrees, added = np.append(mono.degrees(p.monomials), 0), 0
+        for number, (q, side) in self._denominators.items():
+            powers = np.append((p.monomials == number).sum(axis=1), 0)
+            highest = int(powers.max())
+            added += (highest + highest % 2 * (keeps_sign and not side)) * q.degree
+            degrees -= powers * (q.degree + 1)
+        return int(degrees.max()) + added

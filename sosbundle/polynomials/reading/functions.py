@@ -1,0 +1,211 @@
+"""Quotients, roots, absolute values, maxima and complex numbers, as a problem's text is read.
+
+Each function of variables gets a name of its own, so that all else stays polynomial. A complex
+variable becomes re + i·im, with a name for i, and is multiplied out at once.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from enum import StrEnum
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import sympy
+
+from sosbundle.errors import InputError
+from sosbundle.polynomials import constants, expression
+from sosbundle.polynomials.expression import Sum, Term
+from sosbundle.polynomials.limits import require_variables
+from sosbundle.polynomials.reals import Exact, sign, simplified
+from sosbundle.polynomials.variables import Scope, as_variables
+
+IMAGINARY_UNIT = "\0i"  # no user's name has this first character
+HIGHEST_ROOT = 64
+OF_ANY_COMPLEX_NUMBER = {"commutative": True, "complex": True, "finite": True, "infinite": False}
+
+
+class Operation(StrEnum):
+    RECIPROCAL = "reciprocal"
+    ROOT = "root"  # the nonnegative one, of a nonnegative number
+    NORM = "norm"  # Euclid's; of one argument, its absolute value
+    MAX = "max"
+
+
+class Call(NamedTuple):
+    operation: Operation
+    arguments: tuple[Sum, ...]  # real, and multiplied out
+    order: int  # of a root; a norm's is 2
+
+
+def part_names(name: str) -> tuple[str, str]:
+    return f"re({name})", f"im({name})"
+
+
+class ProblemScope(Scope):
+    """A scope in which expressions need not be polynomials, and constraints may be matrices."""
+
+    def __init__(self, declared: Any = None, complex_variables: Any = None) -> None:
+        super().__init__(declared)
+        self.calls: dict[str, Call] = {}  # each after those that it uses
+        self.matrices: list[list[list[Sum]]] = []
+        self.complex_names: set[str] = set()
+        self._names: dict[object, str] = {}
+        for symbol in () if complex_variables is None else as_variables(complex_variables):
+            if not symbol.assumptions0.items() <= OF_ANY_COMPLEX_NUMBER.items():
+                raise InputError(
+                    f"{symbol} is listed as complex, but SymPy assumes more of it, such as that it "
+                    "is real; create it without assumptions"
+                )
+            self.complex_names.add(self.add(symbol))
+
+    @property
+    def is_extended(self) -> bool:
+        return bool(self.calls or self.matrices or self.complex_names)
+
+    def power(self, base: Term, exponent: Term) -> Term:
+        value = exponent.coefficient
+        if base.is_constant or not exponent.is_constant:
+            return expression.power(base, exponent)
+        if isinstance(value, sympy.Expr) or (value := Fraction(value)).denominator > HIGHEST_ROOT:
+            raise InputError(
+                f"the power of a variable must be a fraction with a denominator up to "
+                f"{HIGHEST_ROOT}, such as sympy.Rational(3, 10), but here it is "
+                f"{value if isinstance(value, sympy.Expr) else float(value)}"
+            )
+        if value.denominator > 1:
+            base = self._called(Operation.ROOT, [self._real(base, "a root")], value.denominator)
+        base = self._reciprocal(base) if value < 0 else base
+        return self._with_roots_cancelled(expression.power(base, Term(abs(value.numerator))))
+
+    def norm(self, arguments: Iterable[Term]) -> Term:
+        parts = [part for term in arguments for part in self.parts(Sum([term])) if part.terms]
+        return self._called(Operation.NORM, parts, 2)
+
+    def maximum(self, arguments: Iterable[Term]) -> Term:
+        return self._called(Operation.MAX, [self._real(term, "max or min") for term in arguments])
+
+    def minimum(self, arguments: Iterable[Term]) -> Term:
+        return -self.maximum(-term for term in arguments)
+
+    def real_part(self, term: Term) -> Term:
+        return _bracket(self.parts(Sum([term]))[0])
+
+    def imaginary_part(self, term: Term) -> Term:
+        return _bracket(self.parts(Sum([term]))[1])
+
+    def conjugate(self, term: Term) -> Term:
+        real, imaginary = map(_bracket, self.parts(Sum([term])))
+        return expression.bracket(
+            [real, expression.product([Term(-1, (IMAGINARY_UNIT,)), imaginary])]
+        )
+
+    def parts(self, written: Sum) -> tuple[Sum, Sum]:
+        """The real and the imaginary part, multiplied out and in one fixed order."""
+        written = self._in_parts(written, {}) if self.complex_names else written
+        names = ["", *sorted(written.size.names)]
+        rows, values = expression.expand(written, {name: k for k, name in enumerate(names) if k})
+        totals: list[dict[tuple[str, ...], Exact]] = [defaultdict(Fraction), defaultdict(Fraction)]
+        for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+            factors = [names[k] for k in row if k]
+            turns = factors.count(IMAGINARY_UNIT)
+            monomial = tuple(name for name in factors if name != IMAGINARY_UNIT)
+            totals[turns % 2][monomial] += simplified(value) * (-1) ** (turns // 2)
+        real, imaginary = (
+            Sum(Term(simplified(c), m) for m, c in sorted(total.items()) if sign(c))
+            for total in totals
+        )
+        return real, imaginary
+
+    def _in_parts(self, written: Sum, done: dict[Sum, Sum]) -> Sum:
+        def rewritten(term: Term) -> Term:
+            own = Counter(self.aliases[n]() if n in self.aliases else n for n in term.names)
+            powers = [(self._in_parts(inner, done), times) for inner, times in term.powers]
+            for name in own.keys() & self.complex_names:
+                re, im = part_names(name)
+                powers.append((Sum([Term(1, (re,)), Term(1, (IMAGINARY_UNIT, im))]), own.pop(name)))
+            return Term(term.coefficient, tuple(own.elements()), tuple(powers))
+
+        if written not in done:
+            done[written] = Sum(map(rewritten, written.terms))
+        return done[written]
+
+    def _real(self, term: Term, function: str) -> Sum:
+        real, imaginary = self.parts(Sum([term]))
+        if imaginary.terms:
+            raise InputError(f"the argument of {function} must be real; use re, im or Abs")
+        return real
+
+    def _reciprocal(self, term: Term) -> Term:
+        """Factor by factor, so that quotients share the factors of their denominators."""
+        factors = [(Sum([Term(1, (name,))]), times) for name, times in Counter(term.names).items()]
+        inverses = [Term(constants.power(simplified(term.coefficient), -1))]
+        for factor, times in (*factors, *term.powers):
+            real, imaginary = self.parts(factor)
+            if imaginary.terms:
+                modulus = Sum(expression.power(_bracket(p), Term(2)) for p in (real, imaginary))
+                inverses.append(expression.power(self.conjugate(_bracket(factor)), Term(times)))
+                real = self.parts(modulus)[0]
+            inverses.append(
+                expression.power(self._called(Operation.RECIPROCAL, [real]), Term(times))
+            )
+        return expression.product(inverses)
+
+    def _with_roots_cancelled(self, term: Term) -> Term:
+        own, powers = Counter(term.names), list(term.powers)
+        for name in [name for name in own if name in self.calls]:
+            operation, arguments, index = self.calls[name]
+            if operation in (Operation.ROOT, Operation.NORM) and own[name] >= index:
+                squares = Sum(Term(powers=((argument, 2),)) for argument in arguments)
+                times, own[name] = divmod(own[name], index)
+                powers.append((arguments[0] if operation is Operation.ROOT else squares, times))
+        return Term(term.coefficient, tuple(own.elements()), tuple(powers))
+
+    def _called(self, operation: Operation, arguments: Sequence[Sum], index: int = 1) -> Term:
+        if all(term.is_constant for argument in arguments for term in argument.terms):
+            values = [sum((t.coefficient for t in a.terms), Fraction(0)) for a in arguments]
+            return Term(value_of(operation, values, index))
+        key = operation, index, *(argument.terms for argument in arguments)
+        if key not in self._names:
+            require_variables(len(self._names) + 1)
+            self._names[key] = name = f"\0{len(self._names)}"
+            self.calls[name] = Call(operation, tuple(arguments), index)
+        return Term(names=(self._names[key],))
+
+
+def value_of(operation: Operation, arguments: Sequence[Exact], index: int) -> Exact:
+    """Exactly. Raises `InputError` where it is not defined."""
+    if operation is Operation.RECIPROCAL:
+        return constants.power(arguments[0], -1)
+    if operation is Operation.MAX:
+        largest = arguments[0]
+        for value in arguments[1:]:
+            largest = value if sign(value - largest) > 0 else largest
+        return largest
+    if operation is Operation.NORM and len(arguments) == 1:
+        return simplified(arguments[0] * sign(arguments[0]))
+    radicand = arguments[0] if operation is Operation.ROOT else sum(a * a for a in arguments)
+    if sign(radicand) < 0:
+        raise InputError("the root of a negative number is not real")
+    return constants.power(simplified(radicand), Fraction(1, index))
+
+
+def power_in(scope: Scope) -> Callable[[Term, Term], Term]:
+    return scope.power if isinstance(scope, ProblemScope) else expression.power
+
+
+def takes_complex(scope: Scope) -> bool:
+    return isinstance(scope, ProblemScope) and bool(scope.complex_names)
+
+
+def add_matrix(scope: Scope, rows: list[list[Sum]]) -> None:
+    if not isinstance(scope, ProblemScope):
+        raise InputError(
+            "psd is a constraint of a Problem; in an SOS program, give `sos` the matrix"
+        )
+    scope.matrices += [rows] * bool(rows)
+
+
+def _bracket(written: Sum) -> Term:
+    return expression.bracket(written.terms or [Term(0)])

@@ -1,0 +1,55 @@
+"""A problem in its coordinates, while it is being made polynomial."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sosbundle.polynomials.extension import Extension
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.problem import Problem
+from sosbundle.polynomials.rewriting import restricted
+from sosbundle.polynomials.variables import Variables
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    minimand: Polynomial
+    inequalities: tuple[Polynomial, ...]
+    equalities: tuple[Polynomial, ...]
+    strict: tuple[Polynomial, ...]
+    extension: Extension
+
+    @classmethod
+    def of(cls, problem: Problem, extension: Extension) -> Draft:
+        return cls(
+            problem.minimand, problem.inequalities, problem.equalities, problem.strict, extension
+        )
+
+    @property
+    def coordinates(self) -> Variables:
+        return self.minimand.variables
+
+    def arguments(self) -> Iterator[Polynomial]:
+        return (p for definition in self.extension.definitions for p in definition.arguments)
+
+    def mapped(self, change: Callable[[Polynomial], Polynomial]) -> Draft:
+        inequalities, equalities, strict = (
+            tuple(map(change, group)) for group in (self.inequalities, self.equalities, self.strict)
+        )
+        return Draft(
+            change(self.minimand), inequalities, equalities, strict, self.extension.mapped(change)
+        )
+
+    def without(self, numbers: Collection[int]) -> Draft:
+        """Without these coordinates, which must not occur. All that are left count as real."""
+        old = self.extension
+        kept = np.array([k for k in range(old.count + 1) if k not in numbers])
+        variables = tuple(self.coordinates[k - 1] for k in kept[1:])
+        definitions = tuple(d for number, d in old.numbered() if number not in numbers)
+        extension = Extension(
+            (False,) * (len(variables) - len(definitions)), definitions, old.matrices
+        )
+        return replace(self, extension=extension).mapped(lambda p: restricted(p, kept, variables))

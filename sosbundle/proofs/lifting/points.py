@@ -1,0 +1,41 @@
+"""Points of a lifted problem, checked by what its variables mean."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sosbundle.arrays import Objects
+from sosbundle.errors import InputError
+from sosbundle.polynomials import constants
+from sosbundle.polynomials.problem import Problem
+from sosbundle.polynomials.reals import Exact, sign, simplified
+from sosbundle.proofs.exact_point import satisfies
+
+
+def feasible_completion(problem: Problem, free: Sequence[Exact]) -> list[Exact] | None:
+    """The coordinates that go with these free ones, the matrices' factors aside, if feasible."""
+    meaning = problem.meaning
+    assert meaning is not None
+    equalities = (h for h in problem.equalities if h.monomials.max(initial=0) <= meaning.count)
+    try:
+        point = meaning.completed_exactly(free)
+        matrices = ([[p.exact_value(point) for p in row] for row in M] for M in meaning.matrices)
+        is_feasible = satisfies(point, equalities, problem.inequalities, problem.strict) and all(
+            _is_semidefinite(np.array(matrix, dtype=object)) for matrix in matrices
+        )
+    except InputError:  # a function is not defined there, or a sign cannot be told
+        return None
+    return point if is_feasible else None
+
+
+def _is_semidefinite(matrix: Objects) -> bool:
+    """By elimination, which takes irrational entries too."""
+    while len(matrix):
+        pivot, row, matrix = matrix[0, 0], matrix[0, 1:], matrix[1:, 1:]
+        if sign(pivot) < 0 or (sign(pivot) == 0 and any(map(sign, row))):
+            return False
+        if sign(pivot):
+            matrix = matrix - np.outer(row, row) * constants.power(simplified(pivot), -1)
+    return True

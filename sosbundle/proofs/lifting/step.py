@@ -1,0 +1,120 @@
+"""The first step of every proof about a problem that is not polynomial."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.problem import Problem
+from sosbundle.polynomials.rewriting import in_variables, variables_in
+from sosbundle.proofs.checked_domain import Refusal, are_below, require
+from sosbundle.proofs.lifting.draft import Draft
+from sosbundle.proofs.lifting.functions import Interval, constraints_of, interval_of, pressures
+from sosbundle.proofs.lifting.matrices import factor_equalities, factor_symbols
+from sosbundle.proofs.lifting.phase import with_phase_fixed
+from sosbundle.proofs.lifting.thresholds import without_thresholds
+from sosbundle.proofs.steps import Level, ProofStep, tidied
+
+
+class ArgumentBound(NamedTuple):
+    """``side · argument ≥ bound``, for an argument of a definition that is left in the lifting."""
+
+    definition: int
+    argument: int
+    side: int
+    bound: Fraction
+
+
+@dataclass(frozen=True, eq=False)
+class Lifting(ProofStep):
+    """The first part has a variable for each coordinate, under constraints that say what it is.
+
+    Each further part proves one bound on an argument, and the first has the bounds that follow.
+    """
+
+    fixes_phase: bool
+    bounds: tuple[ArgumentBound, ...]  # in the order of their definitions
+
+    @property
+    def arity(self) -> int:
+        return 1 + len(self.bounds)
+
+    def parts(self, problem: Problem) -> list[Problem]:
+        lifter, parts = Lifter(problem, self.fixes_phase), list[Problem]()
+        numbers = [claim.definition for claim in self.bounds]
+        require(are_below(numbers, len(lifter.definitions)), "there is no such definition")
+        require(numbers == sorted(numbers), "the bounds are out of order")
+        for number in dict.fromkeys(numbers):
+            claims = [claim for claim in self.bounds if claim.definition == number]
+            parts += [lifter.problem_of(number, claim.argument, claim.side) for claim in claims]
+            lifter.take(number, claims)
+        return [lifter.problem(), *parts]
+
+    def level(self, of_parts: Sequence[Level]) -> Level:
+        pairs = zip(of_parts[1:], self.bounds, strict=True)
+        return of_parts[0] if all(level >= claim.bound for level, claim in pairs) else -math.inf
+
+
+class Lifter:
+    """A lifting under way. A bound may rest only on those that were taken before it."""
+
+    def __init__(self, problem: Problem, fixes_phase: bool) -> None:
+        if problem.extension is None:
+            raise Refusal("the problem is polynomial already")
+        draft = Draft.of(problem, problem.extension)
+        draft = without_thresholds(with_phase_fixed(draft) if fixes_phase else draft)
+        self._variables = (*draft.coordinates, *factor_symbols(draft.extension.matrices))
+        self._draft = draft = draft.mapped(lambda p: in_variables(p, self._variables))
+        self._inequalities, self._equalities = list(draft.inequalities), list(draft.equalities)
+        self.definitions, pressure = draft.extension.definitions, pressures(draft)
+        for number, definition in draft.extension.numbered():
+            w = Polynomial.variable(self._variables, number)
+            inequalities, equalities = constraints_of(definition, w, pressure[number])
+            self._inequalities += inequalities
+            self._equalities += equalities
+        self._stated = len(self._inequalities)
+
+    def problem_of(self, definition: int, argument: int, side: int) -> Problem:
+        """The least of ±argument, under the constraints on the coordinates that it rests on."""
+        arguments, extension = self.definitions[definition].arguments, self._draft.extension
+        require(
+            are_below([argument], len(arguments)) and side in (1, -1), "there is no such argument"
+        )
+        allowed = {*range(extension.free + 1), *variables_in([arguments[argument]])}
+        for number, earlier in reversed([*extension.numbered()]):
+            allowed.update(variables_in(earlier.arguments) if number in allowed else ())
+
+        def within(group: Iterable[Polynomial]) -> list[Polynomial]:
+            return [p for p in group if allowed.issuperset(p.monomials.ravel().tolist())]
+
+        diagonals = (row[i] for matrix in extension.matrices for i, row in enumerate(matrix))
+        inequalities = within((*self._inequalities, *diagonals))
+        return tidied(
+            Problem.from_polynomials(
+                arguments[argument] * side, inequalities, within(self._equalities)
+            )
+        )
+
+    def take(self, definition: int, claims: Iterable[ArgumentBound]) -> None:
+        intervals = [Interval()] * len(self.definitions[definition].arguments)
+        for _, argument, side, bound in claims:
+            low, high = intervals[argument]
+            intervals[argument] = Interval(bound, high) if side > 0 else Interval(low, -bound)
+        low, high = interval_of(self.definitions[definition], intervals)
+        w = Polynomial.variable(self._variables, self._draft.extension.free + definition + 1)
+        self._inequalities += [
+            (w - end) * side for end, side in ((low, 1), (high, -1)) if end is not None
+        ]
+
+    def problem(self) -> Problem:
+        draft = self._draft
+        equalities = [*self._equalities, *factor_equalities(draft.extension, self._variables)]
+        problem = Problem.from_polynomials(
+            draft.minimand, self._inequalities, equalities, "min", draft.strict
+        )
+        problem.meaning, problem.stated = draft.extension, self._stated
+        return problem
