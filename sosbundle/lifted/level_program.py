@@ -24,7 +24,7 @@ from sosbundle.proofs.steps import ProofStep
 LEVEL = sympy.Symbol("the bound")
 
 
-class Trial(NamedTuple):
+class LevelTrial(NamedTuple):
     attempts: Attempts
     strength: Strength
     order: int
@@ -47,7 +47,7 @@ class LevelProgram(ABC):
     @abstractmethod
     def trials(
         self, solver: ProgramSolver, order: int | None, level: Fraction | None
-    ) -> Iterator[Trial]:
+    ) -> Iterator[LevelTrial]:
         """Ever stronger ones."""
 
     @abstractmethod

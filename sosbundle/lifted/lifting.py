@@ -8,12 +8,14 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from sosbundle.errors import InputError
+from sosbundle.lifted.mirrors import mirrors_of
 from sosbundle.pipeline.controls import PlanControls
 from sosbundle.pipeline.plan import solve_problem
+from sosbundle.pipeline.routes.sum_of_squares import term_by_term
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reading.functions import Operation
-from sosbundle.polynomials.reals import sign
+from sosbundle.polynomials.reals import simplified
 from sosbundle.programs.bounding import nonnegativity
 from sosbundle.programs.solving import Attempts, ProgramSolver
 from sosbundle.programs.templates import Strength
@@ -21,7 +23,8 @@ from sosbundle.proofs.certificate import Certificate, certify
 from sosbundle.proofs.identity import Identity, RationalProof, Square
 from sosbundle.proofs.lifting.draft import Draft
 from sosbundle.proofs.lifting.phase import ignores_phase
-from sosbundle.proofs.lifting.step import ArgumentBound, Lifter, Lifting
+from sosbundle.proofs.lifting.signs import with_signs_fixed
+from sosbundle.proofs.lifting.step import ArgumentBound, Lifter, Lifting, simplified_draft
 from sosbundle.reductions.enclosing import by_coefficients, short_between
 from sosbundle.reductions.reduction import Reduction
 from sosbundle.relaxation.scaled import lowest_order
@@ -39,11 +42,9 @@ def lifted(problem: Problem, monitor: Monitor) -> Reduction:
     """A stopped monitor leaves out the bounds that take a solve."""
     assert problem.extension is not None
     fixes_phase = ignores_phase(Draft.of(problem, problem.extension))
-    lifter, claims, proofs = (
-        Lifter(problem, fixes_phase),
-        list[ArgumentBound](),
-        list[Certificate](),
-    )
+    mirrors = mirrors_of(draft := simplified_draft(problem, fixes_phase))
+    lifter = Lifter(with_signs_fixed(draft, mirrors))
+    claims, proofs = list[ArgumentBound](), list[Certificate]()
     with monitor.stoppable(), monitor.phase("lifting"):
         for number in range(len(lifter.definitions)):
             monitor.check_time()
@@ -56,14 +57,14 @@ def lifted(problem: Problem, monitor: Monitor) -> Reduction:
         known = next(remaining)
         return Certificate(part, known.bound, known.proof)
 
-    return Reduction(problem).then(Lifting(fixes_phase, tuple(claims)), settle)
+    return Reduction(problem).then(Lifting(fixes_phase, mirrors, tuple(claims)), settle)
 
 
 def _bounds(
     lifter: Lifter, number: int, monitor: Monitor
 ) -> Iterator[tuple[ArgumentBound, Certificate]]:
     definition = lifter.definitions[number]
-    for argument in range(len(definition.arguments)):
+    for argument in range(len(definition.arguments) * (definition.operation is not Operation.SIGN)):
         sides = (-1,) if definition.operation is Operation.ROOT else (1, -1)
         parts = {side: lifter.problem_of(number, argument, side) for side in sides}
         found = {side: _at_a_glance(part) for side, part in parts.items()}
@@ -77,37 +78,24 @@ def _bounds(
 
 
 def _at_a_glance(part: Problem) -> Certificate | None:
-    """By the sizes of the coefficients, or as a constant plus squares and one inequality."""
+    """By the sizes of the coefficients, or term by term beside at most one inequality."""
     f, one = part.minimand, Polynomial.constant(part.variables, 1)
-    with contextlib.suppress(InputError):
-        found = [by_coefficients(part)]
-        for k, g in [(None, one * 0), *enumerate(part.inequalities)]:
-            if (
-                k is not None
-                and g.monomials[g.monomials.any(axis=1)].tolist()
-                != f.monomials[f.monomials.any(axis=1)].tolist()
-            ):
-                continue
-            weight = (
-                Fraction(0)
-                if k is None or not g.degree
-                else f.exact_coefficients[-1] / g.exact_coefficients[-1]
-            )
-            rest = f - g * weight
-            level = rest.exact_value([Fraction(0)] * len(part.variables))
-            rest -= level
-            rows = rest.monomials
-            if (
-                isinstance(level, Fraction)
-                and rest.degree % 2 == 0
-                and (rows[:, ::2] == rows[:, 1::2]).all()
-            ):
-                roots = (Polynomial(part.variables, row[None], one.values) for row in rows[:, ::2])
-                squares = [*map(Square, rest.exact_coefficients, roots)]
-                squares += [Square(weight, one, (k,))] if k is not None and sign(weight) else []
-                found.append(certify(part, RationalProof((), level, Identity(tuple(squares)))))
-        return _best(*found)
-    return None
+    try:
+        found = [by_coefficients(part), _by_terms(part, f, ())]
+        for k, g in enumerate(part.inequalities):
+            if g.degree == f.degree > 0 and (g.monomials[-1] == f.monomials[-1]).all():
+                weight = simplified(f.exact_coefficients[-1] / g.exact_coefficients[-1])
+                found.append(_by_terms(part, f - g * weight, (Square(weight, one, (k,)),)))
+    except InputError:  # out of the range of floats
+        return None
+    return _best(*found)
+
+
+def _by_terms(part: Problem, rest: Polynomial, others: tuple[Square, ...]) -> Certificate | None:
+    level = rest.exact_value([Fraction(0)] * len(part.variables))
+    if not isinstance(level, Fraction) or (identity := term_by_term(rest - level)) is None:
+        return None
+    return certify(part, RationalProof((), level, Identity(identity.squares + others)))
 
 
 def _by_solving(part: Problem, monitor: Monitor) -> Certificate | None:

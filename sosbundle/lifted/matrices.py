@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 import sympy
 
-from sosbundle.lifted.level_program import LEVEL, LevelProgram, Trial, highest_level
+from sosbundle.lifted.level_program import LEVEL, LevelProgram, LevelTrial, highest_level
 from sosbundle.polynomials import few_terms
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.limits import require_variables
@@ -56,12 +56,12 @@ class Localising(LevelProgram):
 
     def trials(
         self, solver: ProgramSolver, order: int | None, level: Fraction | None
-    ) -> Iterator[Trial]:
+    ) -> Iterator[LevelTrial]:
         orders = [order] if order else range(self.lowest_order, self.lowest_order + MOST_ORDERS)
         for k in orders:
             is_cheap = self.side(k) <= LARGEST_SIDE and self._entries(k) <= MOST_ENTRIES
             if is_cheap or k == orders[0]:
-                yield Trial(Attempts(solver, self._statement(k, level)), Strength(), k)
+                yield LevelTrial(Attempts(solver, self._statement(k, level)), Strength(), k)
 
     def step(self, statement: ProgramStatement, witness: Witness) -> MatrixMultipliers:
         own = statement.requirements[1 : 1 + len(self._matrices)]

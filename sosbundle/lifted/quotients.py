@@ -12,7 +12,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sosbundle.lifted.level_program import LEVEL, LevelProgram, Trial, highest_level
+from sosbundle.lifted.level_program import LEVEL, LevelProgram, LevelTrial, highest_level
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
@@ -47,7 +47,7 @@ class CommonDenominator(LevelProgram):
 
     def trials(
         self, solver: ProgramSolver, order: int | None, level: Fraction | None
-    ) -> Iterator[Trial]:
+    ) -> Iterator[LevelTrial]:
         at_zero, at_one = self._cleared
         empty = ProgramStatement(at_zero.variables, (), (LEVEL,), ())
         N, D = (
@@ -58,7 +58,7 @@ class CommonDenominator(LevelProgram):
         statement = highest_level(empty, at_zero, body, order, level)
         attempts = Attempts(solver, statement)
         for strength in attempts.strengths:
-            yield Trial(
+            yield LevelTrial(
                 attempts,
                 strength,
                 (order or self.lowest_order) + strength.extra_order + strength.power,

@@ -11,9 +11,11 @@ import sympy
 from numpy.typing import NDArray
 
 from sosbundle.arrays import Floats
+from sosbundle.local.search import MOST_MINIMIZERS
 from sosbundle.polynomials.problem import Problem
 from sosbundle.proofs.certificate import Certificate
 from sosbundle.proofs.lifting.phase import fixed_coordinate
+from sosbundle.proofs.lifting.step import Lifting
 from sosbundle.reductions.reduction import Reduction
 from sosbundle.results.result import Result
 
@@ -38,13 +40,17 @@ def in_users_terms(reduction: Reduction, result: Result) -> Result:
     elif is_turned and result.x is not None:
         first = problem.variables[problem.extension.is_complex.index(True)]
         message += f" The problem does not depend on a common phase, so {first} is taken as real."
-    points = _distinct(_points(problem, result.optimizers, is_turned))
+    points = _distinct(
+        _points(problem, images := _with_images(reduction, result.optimizers), is_turned)
+    )
     return replace(
         result,
         problem=problem,
         x=None if result.x is None else _points(problem, result.x[None], is_turned)[0],
         optimizers=points,
-        optimizers_complete=result.optimizers_complete and not is_turned,
+        optimizers_complete=result.optimizers_complete
+        and not is_turned
+        and len(images) < MOST_MINIMIZERS,
         certificate=certificate,
         escape=escape,
         message=message,
@@ -63,6 +69,18 @@ def _is_turned(reduction: Reduction) -> bool:
     """Whether the phase has been fixed."""
     stated, meaning = reduction.original.extension, reduction.problem.meaning
     return bool(stated and meaning and meaning.free < stated.free)
+
+
+def _with_images(reduction: Reduction, points: Floats) -> Floats:
+    """And those that were left out when signs were fixed."""
+    step, meaning = reduction.links[0].division.step, reduction.problem.meaning
+    assert isinstance(step, Lifting)
+    assert meaning is not None
+    points = points[:, : meaning.free]
+    for mirror in step.mirrors:
+        signs = np.where(np.isin(np.arange(1, meaning.free + 1), mirror.others), -1, 1)
+        points = np.vstack([points, points * signs + 0.0])[:MOST_MINIMIZERS]
+    return points
 
 
 def _points(problem: Problem, coordinates: Floats, is_turned: bool) -> NDArray[Any]:

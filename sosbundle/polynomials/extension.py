@@ -65,6 +65,8 @@ class Definition:
         values = np.array([p(points) for p in self.arguments])
         if self.operation is Operation.RECIPROCAL:
             return 1 / values[0]
+        if self.operation is Operation.SIGN:
+            return np.copysign(1.0, values[0])
         if self.operation is Operation.ROOT:
             return values[0] ** (1 / self.index)
         return (

@@ -17,7 +17,7 @@ from sosbundle.polynomials.linear_forms import CONSTANT
 from sosbundle.polynomials.reals import approximate, sign, to_exact, to_float
 from sosbundle.polynomials.variables import is_collection
 from sosbundle.programs.descent import Attained, allowance
-from sosbundle.programs.solving import Attempts, ProgramSolver, Verdict
+from sosbundle.programs.solving import Attempts, Outcome, ProgramSolver
 from sosbundle.programs.templates import Strength
 from sosbundle.proofs.programs.statement import ProgramStatement
 
@@ -69,7 +69,7 @@ class Bisection:
         self._solver, self._statement, self._search = solver, statement, search
         self._best: Attained | None = None
 
-    def run(self) -> Verdict:
+    def run(self) -> Outcome:
         """However it is stopped, it returns the best value that it has proved."""
         _, worst, best = self._search
         name = self._statement.unknowns[self._search.place]
@@ -79,9 +79,9 @@ class Bisection:
                     estimate = self._cost(self._narrowed(good, bad, strength))
                     remark = f"{name} is at the end of its range, so a wider search may do better"
                     found = self._best and replace(self._best, estimate=estimate)
-                    return Verdict(found, remark=remark * (good == best))
-            return Verdict(remark=f"none of the values of {name} that were tried has a proof")
-        return Verdict(self._best)
+                    return Outcome(found, remark=remark * (good == best))
+            return Outcome(remark=f"none of the values of {name} that were tried has a proof")
+        return Outcome(self._best)
 
     def _brackets(self, strength: Strength) -> Iterator[tuple[Fraction, Fraction]]:
         """A value with a proof, and the nearest better one without."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from sosbundle.pipeline.report import EARLY_STOPS
 from sosbundle.programs.result import Constraint, ProgramStatus, SOSResult
-from sosbundle.programs.solving import ProgramSolver, Verdict
+from sosbundle.programs.solving import Outcome, ProgramSolver
 from sosbundle.proofs.certificate import Certificate
 from sosbundle.proofs.programs.certificate import ProgramCertificate
 from sosbundle.proofs.programs.statement import Kind, ProgramStatement
@@ -17,7 +17,7 @@ from sosbundle.runtime.monitor import StopReason
 def report_program(
     statement: ProgramStatement,
     constraints: Sequence[Constraint],
-    verdict: Verdict,
+    verdict: Outcome,
     solver: ProgramSolver,
     owner: str,
 ) -> SOSResult:
@@ -59,7 +59,7 @@ def report_program(
     )
 
 
-def _status(statement: ProgramStatement, verdict: Verdict, tol: float) -> ProgramStatus:
+def _status(statement: ProgramStatement, verdict: Outcome, tol: float) -> ProgramStatus:
     if verdict.attained is None:
         return ProgramStatus.INFEASIBLE if verdict.refutation else ProgramStatus.UNKNOWN
     if verdict.ray:
@@ -69,7 +69,7 @@ def _status(statement: ProgramStatement, verdict: Verdict, tol: float) -> Progra
 
 
 def _message(
-    statement: ProgramStatement, verdict: Verdict, status: ProgramStatus, stop: StopReason | None
+    statement: ProgramStatement, verdict: Outcome, status: ProgramStatus, stop: StopReason | None
 ) -> str:
     proved, remark = "The values provably satisfy every constraint", verdict.remark
     if status is ProgramStatus.UNBOUNDED:

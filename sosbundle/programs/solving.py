@@ -46,14 +46,14 @@ AMBITION = Ambition()
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class Outcome:
     attained: Attained | None = None
     ray: Witness | None = None
     refutation: Refutation | None = None
     remark: str = ""  # on the cause of a failure, or on what the estimate is worth
     is_refused: bool = False  # it clearly has no solution, so another scaling would not help
 
-    def merged(self, later: Verdict) -> Verdict:
+    def merged(self, later: Outcome) -> Outcome:
         """The lower cost, with the later estimate."""
         old, new = self.attained, later.attained
         if old is None or new is None:
@@ -71,9 +71,9 @@ class ProgramSolver:
         self.controls, self.monitor, self.searcher = controls, monitor, Searcher(monitor, controls)
         self.sides: tuple[int, ...] = ()  # of the last form that was solved
 
-    def solve(self, statement: ProgramStatement) -> Verdict:
+    def solve(self, statement: ProgramStatement) -> Outcome:
         """However it is stopped, it returns what it has proved."""
-        verdict = Verdict()
+        verdict = Outcome()
         with self.monitor.stoppable():
             attempts = Attempts(self, statement)
             verdict = attempts.at(Strength())
@@ -121,10 +121,10 @@ class Attempts:
     def side(self, strength: Strength) -> int:
         return max((setting.side(strength) for setting in self._settings), default=0)
 
-    def at(self, strength: Strength) -> Verdict:
+    def at(self, strength: Strength) -> Outcome:
         """A `Stop` stays in the monitor."""
         self._monitor.check_time()
-        verdict, own = Verdict(), Frame.identity(len(self.statement.variables))
+        verdict, own = Outcome(), Frame.identity(len(self.statement.variables))
         for scales in unrepeated([self._scales, own][: 1 + self._is_thorough]):
             settings = self._settings if scales is self._scales else self._settings_in(scales)
             verdict = verdict.merged(self._by_blockings(settings, strength))
@@ -138,7 +138,7 @@ class Attempts:
                 break
         return verdict
 
-    def stronger_than(self, verdict: Verdict) -> Iterator[Verdict]:
+    def stronger_than(self, verdict: Outcome) -> Iterator[Outcome]:
         """Better ones, until a higher order gains nothing."""
         for strength in self.strengths[1:]:
             best = verdict.attained
@@ -159,11 +159,11 @@ class Attempts:
     def _settings_in(self, scales: Frame) -> list[Setting]:
         return [Setting(self.statement, r, scales) for r in self.statement.requirements]
 
-    def _by_blockings(self, settings: Sequence[Setting], strength: Strength) -> Verdict:
+    def _by_blockings(self, settings: Sequence[Setting], strength: Strength) -> Outcome:
         """Sparsity that the user did not ask for gives values, but no estimate of the best."""
         if asked_for := BLOCKINGS.get(self._solver.controls.sparsity):
             return self._by_form(settings, strength, asked_for)
-        side, verdict = self.side(strength), Verdict()
+        side, verdict = self.side(strength), Outcome()
         blockings = [Blocking.TERMS, Blocking.CLIQUES] * (side > AMBITION.dense_first_side)
         blockings += [Blocking.NONE] * (side <= AMBITION.dense_side)
         for count, blocking in enumerate(blockings):
@@ -175,9 +175,9 @@ class Attempts:
                 break
             if blocking is not Blocking.NONE:
                 if found.attained and self._has_cost:
-                    found = Verdict(replace(found.attained, estimate=None), remark=ONLY_SPARSE)
+                    found = Outcome(replace(found.attained, estimate=None), remark=ONLY_SPARSE)
                 elif not found.attained:
-                    found = Verdict(remark=ONLY_SPARSE * (Blocking.NONE not in blockings))
+                    found = Outcome(remark=ONLY_SPARSE * (Blocking.NONE not in blockings))
             verdict = verdict.merged(found)
             if self._monitor.stopped or (verdict.attained and not self._has_cost):
                 break
@@ -185,22 +185,22 @@ class Attempts:
 
     def _by_form(
         self, settings: Sequence[Setting], strength: Strength, blocking: Blocking
-    ) -> Verdict:
+    ) -> Outcome:
         descent = Descent(self.statement, self._solver.searcher, self._tol)
         with self._monitor.stoppable():
             try:
                 with self._monitor.phase("assembly"):
                     form = form_of(self.statement, settings, strength, blocking, self._monitor)
             except UnmatchedTerm as cause:
-                return Verdict(remark=str(cause), is_refused=True)
+                return Outcome(remark=str(cause), is_refused=True)
             shape = tuple(
                 (e.columns.layout.sides, len(e.columns.ideal), e.power, setting.frame)
                 for e, setting in zip(form.equalities, settings, strict=True)
             )
             if shape in self._tried:
-                return Verdict(is_refused=True)
+                return Outcome(is_refused=True)
             self._tried.add(shape)
             with blas_threads(sum(e.columns.layout.size for e in form.equalities) // 4):
                 descent.run(form, is_thorough=self._is_thorough)
         self._solver.sides = descent.sides or self._solver.sides
-        return Verdict(descent.best, is_refused=descent.is_refused)
+        return Outcome(descent.best, is_refused=descent.is_refused)

@@ -88,7 +88,7 @@ def _map(problem: Problem, points: Floats, values: Floats, marked: Floats) -> Fi
         is_within_inequalities(problem, grid) & np.isfinite(heights) & (not problem.equalities)
     )
     if is_inside.mean() > 0.01:
-        heights = np.ma.masked_where(~is_inside, heights.clip(norm.vmin, norm.vmax))
+        heights = np.ma.masked_where(~is_inside, heights.clip(*norm.boundaries[[0, -1]]))
         drawn: Any = axes.contourf(x, y, heights, levels=norm.boundaries, norm=norm)
     else:
         if np.ptp(heights) > 0:

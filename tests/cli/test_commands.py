@@ -161,7 +161,7 @@ def test_a_failure_inside_is_one_line_and_ctrl_c_ends_all_files(run, tmp_path, m
     def fail(*_):
         raise failures.pop()
 
-    monkeypatch.setattr("sosbundle.api.solve_problem", fail)
+    monkeypatch.setattr("sosbundle.api.solve_any", fail)
     assert run("solve", "a", "a", "a") == (
         130,
         "",

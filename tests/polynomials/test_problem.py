@@ -95,7 +95,7 @@ def test_variables_come_from_every_part():
         ("x <= 1,5", "point"),
         ("0 <= x, y <= 1", "ambiguous"),
         ("x, y + 1 >= 0", "needs one of"),
-        (1 / x >= 1, "power is -1"),
+        (2**x >= 1, "in an exponent"),
         ({"type": "ineq"}, "must be a SymPy relation"),
     ],
 )

@@ -136,7 +136,7 @@ class _Decomposition:
         one = Polynomial.constant(self.p.variables, 1)
         can_factor = self.p.degree > 0 and is_rational(self.p)
         root, rest = split_square(self.p) if can_factor else (one, self.p)
-        identity = _term_by_term(rest)
+        identity = term_by_term(rest)
         if identity is None and root.degree > 0:
             identity = _identity_or_none(rest)
         if identity is None:
@@ -163,7 +163,7 @@ class _Decomposition:
             )
 
 
-def _term_by_term(p: Polynomial) -> Identity | None:
+def term_by_term(p: Polynomial) -> Identity | None:
     """The terms themselves, if each is a square."""
     halves, others = p.monomials[:, ::2], p.monomials[:, 1::2]
     if not np.array_equal(halves, others) or any(sign(value) < 0 for value in p.values):

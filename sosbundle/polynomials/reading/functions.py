@@ -31,6 +31,7 @@ class Operation(StrEnum):
     ROOT = "root"  # the nonnegative one, of a nonnegative number
     NORM = "norm"  # Euclid's; of one argument, its absolute value
     MAX = "max"
+    SIGN = "sign"  # only in a lifted problem, where it may be 1 or −1 at will
 
 
 class Call(NamedTuple):
@@ -178,6 +179,8 @@ def value_of(operation: Operation, arguments: Sequence[Exact], index: int) -> Ex
     """Exactly. Raises `InputError` where it is not defined."""
     if operation is Operation.RECIPROCAL:
         return constants.power(arguments[0], -1)
+    if operation is Operation.SIGN:
+        return Fraction(sign(arguments[0]) or 1)
     if operation is Operation.MAX:
         largest = arguments[0]
         for value in arguments[1:]:

@@ -88,7 +88,7 @@ def _read_extension(data: Json, variables: int, version: int) -> Extension:
 
 
 def _read_definition(data: Json, reader: ProofReader) -> Definition:
-    if data["operation"] not in list(Operation):
+    if data["operation"] not in list(Operation) or data["operation"] == Operation.SIGN:
         raise malformed(data["operation"], "the name of a function")
     operation, arguments = (
         Operation(data["operation"]),

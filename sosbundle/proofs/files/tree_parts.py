@@ -24,6 +24,7 @@ from sosbundle.proofs.files.proof_parts import (
 )
 from sosbundle.proofs.lifting.matrices import MatrixMultipliers
 from sosbundle.proofs.lifting.quotients import Clearing
+from sosbundle.proofs.lifting.signs import Mirror
 from sosbundle.proofs.lifting.step import ArgumentBound, Lifting
 from sosbundle.proofs.tree import Leaf, Proof, Tree
 
@@ -88,9 +89,15 @@ def _write_node(node: steps.ProofStep | Leaf) -> tuple[Variables | None, Json]:
         case steps.Homogenisation(bound, frame):
             entries = {"bound": numbers.write_exact(bound), "frame": write_frame(frame)}
             return None, {"step": "homogenisation", **entries}
-        case Lifting(fixes_phase, bounds):
+        case Lifting(fixes_phase, mirrors, bounds):
+            negated = [[sign, *others] for sign, others in mirrors]
             listed = [[*claim[:3], numbers.write_exact(claim.bound)] for claim in bounds]
-            return None, {"step": "lifting", "phase": fixes_phase, "bounds": listed}
+            return None, {
+                "step": "lifting",
+                "phase": fixes_phase,
+                "mirrors": negated,
+                "bounds": listed,
+            }
         case Clearing(bound):
             return None, {"step": "clearing", "bound": numbers.write_exact(bound)}
         case MatrixMultipliers(bound, forms):
@@ -145,8 +152,14 @@ def _read_node(data: Json, reader: ProofReader) -> steps.ProofStep | Leaf:
             level = numbers.read_rational(data["bound"])
             return steps.Homogenisation(level, reader.any_frame(data["frame"]))
         case "lifting":
+            mirrors = (
+                Mirror(k, tuple(rest))
+                for k, *rest in map(_counts, expect(data["mirrors"], list, "a list"))
+            )
             bounds = map(_argument_bound, expect(data["bounds"], list, "a list"))
-            return Lifting(expect(data["phase"], bool, "true or false"), tuple(bounds))
+            return Lifting(
+                expect(data["phase"], bool, "true or false"), tuple(mirrors), tuple(bounds)
+            )
         case "clearing":
             return Clearing(numbers.read_rational(data["bound"]))
         case "matrix multipliers":

@@ -60,6 +60,8 @@ def constraints_of(
     arguments, is_pressed_down = definition.arguments, pressure <= {1}
     if definition.operation is Operation.RECIPROCAL:
         return [], [w * arguments[0] - 1]
+    if definition.operation is Operation.SIGN:
+        return [], [w * w - 1]
     if definition.operation is Operation.MAX:
         first, *others = margins = [w - p for p in arguments]
         return margins, [] if is_pressed_down else [math.prod(others, start=first)]
@@ -81,7 +83,11 @@ def interval_of(definition: Definition, of_arguments: Sequence[Interval]) -> Int
         )
     highs = [interval.high for interval in of_arguments if interval.high is not None]
     lows = [interval.low for interval in of_arguments if interval.low is not None]
-    if len(highs) < len(of_arguments) or (operation is Operation.NORM and len(lows) < len(highs)):
+    if (
+        operation is Operation.SIGN
+        or len(highs) < len(of_arguments)
+        or (operation is Operation.NORM and len(lows) < len(highs))
+    ):
         return Interval()
     if operation is Operation.MAX:
         return Interval(max(lows, default=None), max(highs))

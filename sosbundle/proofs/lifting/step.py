@@ -16,6 +16,7 @@ from sosbundle.proofs.lifting.draft import Draft
 from sosbundle.proofs.lifting.functions import Interval, constraints_of, interval_of, pressures
 from sosbundle.proofs.lifting.matrices import factor_equalities, factor_symbols
 from sosbundle.proofs.lifting.phase import with_phase_fixed
+from sosbundle.proofs.lifting.signs import Mirror, with_signs, with_signs_fixed
 from sosbundle.proofs.lifting.thresholds import without_thresholds
 from sosbundle.proofs.steps import Level, ProofStep, tidied
 
@@ -37,6 +38,7 @@ class Lifting(ProofStep):
     """
 
     fixes_phase: bool
+    mirrors: tuple[Mirror, ...]
     bounds: tuple[ArgumentBound, ...]  # in the order of their definitions
 
     @property
@@ -44,7 +46,8 @@ class Lifting(ProofStep):
         return 1 + len(self.bounds)
 
     def parts(self, problem: Problem) -> list[Problem]:
-        lifter, parts = Lifter(problem, self.fixes_phase), list[Problem]()
+        draft = simplified_draft(problem, self.fixes_phase)
+        lifter, parts = Lifter(with_signs_fixed(draft, self.mirrors)), list[Problem]()
         numbers = [claim.definition for claim in self.bounds]
         require(are_below(numbers, len(lifter.definitions)), "there is no such definition")
         require(numbers == sorted(numbers), "the bounds are out of order")
@@ -59,14 +62,17 @@ class Lifting(ProofStep):
         return of_parts[0] if all(level >= claim.bound for level, claim in pairs) else -math.inf
 
 
+def simplified_draft(problem: Problem, fixes_phase: bool) -> Draft:
+    if problem.extension is None:
+        raise Refusal("the problem is polynomial already")
+    draft = Draft.of(problem, problem.extension)
+    return with_signs(without_thresholds(with_phase_fixed(draft) if fixes_phase else draft))
+
+
 class Lifter:
     """A lifting under way. A bound may rest only on those that were taken before it."""
 
-    def __init__(self, problem: Problem, fixes_phase: bool) -> None:
-        if problem.extension is None:
-            raise Refusal("the problem is polynomial already")
-        draft = Draft.of(problem, problem.extension)
-        draft = without_thresholds(with_phase_fixed(draft) if fixes_phase else draft)
+    def __init__(self, draft: Draft) -> None:
         self._variables = (*draft.coordinates, *factor_symbols(draft.extension.matrices))
         self._draft = draft = draft.mapped(lambda p: in_variables(p, self._variables))
         self._inequalities, self._equalities = list(draft.inequalities), list(draft.equalities)

@@ -1,0 +1,34 @@
+"""The changes of sign by which some of the signs of absolute values can be fixed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.reading.functions import Operation
+from sosbundle.polynomials.rewriting import variables_in
+from sosbundle.proofs.lifting.draft import Draft
+from sosbundle.proofs.lifting.signs import Mirror, by_demand, mirrored
+from sosbundle.relaxation.structure.symmetry import SignSymmetry
+
+
+def mirrors_of(draft: Draft) -> tuple[Mirror, ...]:
+    defined = dict(draft.extension.numbered())
+    if not (signs := {k for k, d in defined.items() if d.operation is Operation.SIGN}):
+        return ()
+    kept, negatable = by_demand(draft)
+    for group in map(set, (draft.inequalities, draft.strict)):  # as the two ends of a range do
+        kept += (
+            g for g in group if len(own := variables_in([g])) > 1 or mirrored(g, own) not in group
+        )
+    supports = [p.monomials for p in kept] + [
+        mono.multiply(p.monomials, p.monomials[:1]) for p in negatable
+    ]
+    supports.append(np.array([*defined.keys() - signs], dtype=mono.INDEX)[:, None])
+    changes = [set(g.tolist()) for g in SignSymmetry.of(supports, draft.extension.count).generators]
+    mirrors = []
+    while changes:
+        if held := (change := changes.pop()) & signs:
+            mirrors.append(Mirror(sign := min(held), tuple(sorted(change - {sign}))))
+            changes = [other ^ change if sign in other else other for other in changes]
+    return tuple(mirrors)

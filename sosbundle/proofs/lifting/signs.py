@@ -1,0 +1,83 @@
+"""An absolute value that is wanted large is the larger of s·p over s = ±1.
+
+If negating s and some other coordinates changes nothing, s may be taken as 1. Without that, a
+relaxation would average the mirror images, and lose by it.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import sympy
+
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.reading.functions import Operation
+from sosbundle.polynomials.rewriting import in_variables, substituted, with_values
+from sosbundle.proofs.checked_domain import require
+from sosbundle.proofs.lifting.draft import Draft
+from sosbundle.proofs.lifting.functions import pressures
+
+
+class Mirror(NamedTuple):
+    sign: int  # the coordinate that is taken as 1
+    others: tuple[int, ...]  # that are negated with it
+
+
+def with_signs(draft: Draft) -> Draft:
+    pressure, free, names = pressures(draft), draft.extension.free, list(draft.coordinates)
+    for number in reversed(pressure):
+        definitions = list(draft.extension.definitions)
+        d = definitions[number - free - 1]
+        if d.operation is Operation.NORM and len(d.arguments) == 1 and pressure[number] == {-1}:
+            definitions[number - free - 1] = replace(d, operation=Operation.SIGN)
+            draft = replace(
+                draft, extension=replace(draft.extension, definitions=tuple(definitions))
+            )
+            product = Polynomial.variable(draft.coordinates, number) * d.arguments[0]
+            draft = draft.mapped(functools.partial(substituted, variable=number, q=product))
+            names[number - 1] = sympy.Symbol(f"sign in {names[number - 1]}")
+    return draft.mapped(functools.partial(in_variables, variables=tuple(names)))
+
+
+def with_signs_fixed(draft: Draft, mirrors: Sequence[Mirror]) -> Draft:
+    signs = {k for k, d in draft.extension.numbered() if d.operation is Operation.SIGN}
+    for sign, others in mirrors:
+        may_change = signs.union(range(1, draft.extension.free + 1))
+        require(sign in signs and may_change.issuperset(others), "a mirror is malformed")
+        require(_is_unchanged(draft, [sign, *others]), "a mirror changes the problem")
+        fixed = functools.partial(
+            with_values, values={sign: Fraction(1)}, variables=draft.coordinates
+        )
+        draft = draft.mapped(fixed)
+    return draft.without({mirror.sign for mirror in mirrors})
+
+
+def by_demand(draft: Draft) -> tuple[list[Polynomial], list[Polynomial]]:
+    """The polynomials that a mirror must keep, and those that it may negate; inequalities aside."""
+    kept, negatable = [draft.minimand, *draft.extension.entries()], list(draft.equalities)
+    for d in draft.extension.definitions:
+        if d.operation is not Operation.SIGN:
+            (negatable if d.operation is Operation.NORM else kept).extend(d.arguments)
+    return kept, negatable
+
+
+def mirrored(p: Polynomial, numbers: Sequence[int]) -> Polynomial:
+    is_odd = np.isin(p.monomials, numbers).sum(axis=1) % 2 == 1
+    return Polynomial(p.variables, p.monomials, np.where(is_odd, np.negative(p.values), p.values))
+
+
+def _is_unchanged(draft: Draft, numbers: Sequence[int]) -> bool:
+    kept, negatable = by_demand(draft)
+    return (
+        all(mirrored(p, numbers) == p for p in kept)
+        and all(mirrored(p, numbers) in (p, -p) for p in negatable)
+        and all(
+            {mirrored(g, numbers) for g in group} == {*group}
+            for group in (draft.inequalities, draft.strict)
+        )
+    )
