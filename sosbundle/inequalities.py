@@ -23,7 +23,7 @@ from sosbundle.polynomials.reading.constraints import read_constraints
 from sosbundle.polynomials.reading.functions import ProblemScope
 from sosbundle.polynomials.reals import sign, to_sympy_number
 from sosbundle.polynomials.relations import Relation
-from sosbundle.programs.bounding import nonnegativity
+from sosbundle.programs.bounding import certificate_for, nonnegativity
 from sosbundle.programs.solving import Attempts, ProgramSolver
 from sosbundle.programs.templates import Strength
 from sosbundle.proofs.certificate import Certificate
@@ -115,7 +115,7 @@ class _Prover:
             )
         attempts = Attempts(solver, nonnegativity(problem))
         found = (attempts.at(strength).attained for strength in attempts.strengths)
-        identities = (Certificate(problem, 0.0, a.witness.proofs[0]) for a in found if a)
+        identities = (certificate_for(problem, attempts.statement, a.witness) for a in found if a)
         ways = [itertools.islice(identities, 1), self._by_bound()]
         yield from itertools.chain(
             *ways[:: 1 if attempts.side(Strength()) <= LARGEST_FIRST_SIDE else -1]
@@ -129,7 +129,7 @@ class _Prover:
             return
         self._refuse_at(result.optimizers)
         if result.certificate is not None and result.certificate.bound >= 0:
-            yield Certificate(self._problem, result.certificate.bound, result.certificate.proof)
+            yield result.certificate
 
     def _is_positive(self, certificate: Certificate) -> bool:
         """By its bound, or by a term that is a constant times strict inequalities."""

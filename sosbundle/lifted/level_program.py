@@ -13,9 +13,10 @@ import sympy
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.rewriting import in_variables
+from sosbundle.programs.bounding import certificates_of
 from sosbundle.programs.solving import Attempts, ProgramSolver
 from sosbundle.programs.templates import Strength
-from sosbundle.proofs.certificate import Certificate
+from sosbundle.proofs.certificate import Certificate, transferred
 from sosbundle.proofs.division import Division
 from sosbundle.proofs.programs.statement import Kind, ProgramStatement, Requirement
 from sosbundle.proofs.programs.witness import Witness
@@ -60,10 +61,8 @@ class LevelProgram(ABC):
         for attempts, strength, own_order in self.trials(solver, order, level):
             if attained := attempts.at(strength).attained:
                 division = Division(self.problem, self.step(attempts.statement, attained.witness))
-                pairs = zip(division.parts, attained.witness.proofs, strict=False)
-                if found := division.joined(
-                    [Certificate(part, 0.0, proof) for part, proof in pairs]
-                ):
+                proved = certificates_of(attempts.statement, attained.witness)
+                if found := division.joined([*map(transferred, proved, division.parts)]):
                     yield found, own_order, attained.is_optimal(solver.controls.tol)
             solver.monitor.check_time()
 

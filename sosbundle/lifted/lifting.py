@@ -16,10 +16,10 @@ from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reading.functions import Operation
 from sosbundle.polynomials.reals import simplified
-from sosbundle.programs.bounding import nonnegativity
+from sosbundle.programs.bounding import certificate_for, nonnegativity
 from sosbundle.programs.solving import Attempts, ProgramSolver
 from sosbundle.programs.templates import Strength
-from sosbundle.proofs.certificate import Certificate, certify
+from sosbundle.proofs.certificate import Certificate, certify, transferred
 from sosbundle.proofs.identity import Identity, RationalProof, Square
 from sosbundle.proofs.lifting.draft import Draft
 from sosbundle.proofs.lifting.phase import ignores_phase
@@ -51,13 +51,8 @@ def lifted(problem: Problem, monitor: Monitor) -> Reduction:
             found = dict(_bounds(lifter, number, monitor))
             lifter.take(number, found)
             claims, proofs = [*claims, *found], [*proofs, *found.values()]
-    remaining = iter(proofs)
-
-    def settle(part: Problem) -> Certificate:
-        known = next(remaining)
-        return Certificate(part, known.bound, known.proof)
-
-    return Reduction(problem).then(Lifting(fixes_phase, mirrors, tuple(claims)), settle)
+    step, remaining = Lifting(fixes_phase, mirrors, tuple(claims)), iter(proofs)
+    return Reduction(problem).then(step, lambda part: transferred(next(remaining), part))
 
 
 def _bounds(
@@ -110,7 +105,7 @@ def _by_solving(part: Problem, monitor: Monitor) -> Certificate | None:
             with own.stoppable():
                 attempts = Attempts(ProgramSolver(ROUGH, own), nonnegativity(part))
                 if found := attempts.at(Strength(has_products=True)).attained:
-                    return Certificate(part, 0.0, found.witness.proofs[0])
+                    return certificate_for(part, attempts.statement, found.witness)
         return result.certificate
     return None
 

@@ -6,7 +6,6 @@ keeps the degree low and the problem sparse, but often needs a high order.
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -18,7 +17,7 @@ from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.rewriting import in_variables
 from sosbundle.programs.solving import Attempts, ProgramSolver
-from sosbundle.proofs.lifting.quotients import Clearing, denominators
+from sosbundle.proofs.lifting.quotients import Clearing, cleared, denominators
 from sosbundle.proofs.programs.statement import ProgramStatement
 from sosbundle.proofs.programs.witness import Witness
 from sosbundle.relaxation.scaled import half_degree, lowest_order
@@ -48,14 +47,11 @@ class CommonDenominator(LevelProgram):
     def trials(
         self, solver: ProgramSolver, order: int | None, level: Fraction | None
     ) -> Iterator[LevelTrial]:
-        at_zero, at_one = self._cleared
-        empty = ProgramStatement(at_zero.variables, (), (LEVEL,), ())
-        N, D = (
-            in_variables(p, empty.variables)
-            for p in (at_zero.minimand, at_zero.minimand - at_one.minimand)
-        )
+        numerator, denominator = cleared(self.problem)
+        empty = ProgramStatement(numerator.variables, (), (LEVEL,), ())
+        N, D = (in_variables(p, empty.variables) for p in (numerator.minimand, denominator))
         body = N - D * Polynomial.variable(empty.variables, empty.first_unknown)
-        statement = highest_level(empty, at_zero, body, order, level)
+        statement = highest_level(empty, numerator, body, order, level)
         attempts = Attempts(solver, statement)
         for strength in attempts.strengths:
             yield LevelTrial(
@@ -66,10 +62,6 @@ class CommonDenominator(LevelProgram):
 
     def step(self, statement: ProgramStatement, witness: Witness) -> Clearing:
         return Clearing(witness.values[0])
-
-    @functools.cached_property
-    def _cleared(self) -> list[Problem]:
-        return [Clearing(Fraction(level)).parts(self.problem)[0] for level in (0, 1)]
 
     def _degree(self, p: Polynomial, keeps_sign: bool) -> int:
         """Of p and a constant, once cleared; a guess where denominators hold quotients."""

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from sosbundle.errors import TooLargeError
 from sosbundle.lifted.level_program import LevelProgram
@@ -13,9 +14,10 @@ from sosbundle.lifted.matrices import Localising
 from sosbundle.lifted.quotients import CommonDenominator
 from sosbundle.lifted.way_back import in_users_terms
 from sosbundle.pipeline.bounds import Ending, Finding
-from sosbundle.pipeline.climb import Climb
+from sosbundle.pipeline.climb import Climb, scale_problem
 from sosbundle.pipeline.controls import PlanControls
 from sosbundle.pipeline.plan import solve_problem
+from sosbundle.pipeline.report import Account, report
 from sosbundle.polynomials.problem import Problem
 from sosbundle.programs.solving import ProgramSolver
 from sosbundle.relaxation.scaled import checked_order, lowest_order
@@ -42,12 +44,26 @@ def solve_lifted(
     if order is not None:
         order = checked_order(problem, order, min((p.lowest_order for p in programs), default=None))
         programs = [program for program in programs if program.lowest_order <= order]
-    opening = _Opening(programs, order)
     own_order = None if order is None else max(order, lowest_order(problem))
-    result = solve_problem(problem, own_order, controls, monitor, opening.run)
-    if opening.last and not opening.has_handed_over:
-        return replace(result, order=opening.last[0], blocks=opening.last[1])
-    return result
+    if not programs:
+        return solve_problem(problem, own_order, controls, monitor)
+
+    def begin() -> Climb:
+        return Climb(scale_problem(problem, monitor, briefly=True), own_order, controls, monitor)
+
+    climb, solved = None, list[_Solved]()
+    with monitor.stoppable():
+        (climb := begin()).begin()
+        for program in programs:
+            solved.extend(_follow(program, climb, order))
+    climb = climb or begin()
+    is_answered = order is not None and climb.last.ending is Ending.SOLVED and not controls.branch
+    if not (climb.is_settled() or monitor.stopped or is_answered or order != own_order):
+        return solve_problem(problem, order, controls, monitor, climb.bounds.known)
+    with monitor.stoppable():
+        climb.wind_up()
+    result = report(climb, Account(climb.rung, nodes=1, is_out_of_budget=False))
+    return replace(result, order=solved[-1].order, blocks=solved[-1].blocks) if solved else result
 
 
 def level_programs(problem: Problem) -> list[LevelProgram]:
@@ -56,47 +72,21 @@ def level_programs(problem: Problem) -> list[LevelProgram]:
     return sorted(offered, key=lambda program: program.side(program.lowest_order))
 
 
-class _Opening:
-    """What is tried before the lifted problem's own ladder."""
+class _Solved(NamedTuple):
+    order: int
+    blocks: tuple[int, ...]
 
-    def __init__(self, programs: Sequence[LevelProgram], order: int | None) -> None:
-        self._programs, self._order = programs, order
-        self.last: tuple[int, tuple[int, ...]] | None = None  # the order and the blocks
-        self.has_handed_over = False
 
-    def run(self, climb: Climb) -> bool:
-        """Whether the ladder is to follow."""
-        if self._programs:
-            climb.begin()
-        for program in self._programs:
-            with (
-                contextlib.suppress(TooLargeError)
-                if self._order is None
-                else contextlib.nullcontext()
-            ):
-                self._climb(program, climb)
-        is_below = self._order is not None and self._order < lowest_order(climb.scaled.problem)
-        is_answered = (
-            self._order is not None
-            and climb.last.ending is Ending.SOLVED
-            and not climb.controls.branch
-        )
-        self.has_handed_over = not (climb.is_settled() or is_below or is_answered)
-        return self.has_handed_over
-
-    def _climb(self, program: LevelProgram, climb: Climb) -> None:
-        controls = replace(
-            climb.controls, tol=climb.controls.tol * max(climb.bounds.floor, SMALLEST_FLOOR)
-        )
-        solver = ProgramSolver(controls, climb.monitor.relayed(lambda _: climb.bounds.showing()))
-        if climb.is_settled():
-            return
-        for certificate, order, is_solved in program.bounds(solver, self._order, None):
+def _follow(program: LevelProgram, climb: Climb, order: int | None) -> Iterator[_Solved]:
+    """Give the climb the program's bounds, until one closes the gap."""
+    tol = climb.controls.tol * max(climb.bounds.floor, SMALLEST_FLOOR)
+    monitor = climb.monitor.relayed(lambda _: climb.bounds.showing())
+    solver = ProgramSolver(replace(climb.controls, tol=tol), monitor)
+    bounds = program.bounds(solver, order, None)
+    with contextlib.suppress(*[TooLargeError] * (order is None)):  # the ladder may still fit
+        while not climb.is_settled() and (found := next(bounds, None)):
+            certificate, own_order, is_solved = found
             ending = Ending.SOLVED if is_solved else Ending.STUCK
-            climb.last, self.last = (
-                Finding(certificate, solver.searcher.solver, ending=ending),
-                (order, solver.sides),
-            )
+            climb.last = Finding(certificate, solver.searcher.solver, ending=ending)
             climb.take(climb.last)
-            if climb.is_settled():
-                return
+            yield _Solved(own_order, solver.sides)

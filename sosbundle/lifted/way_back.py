@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sosbundle.arrays import Floats
 from sosbundle.local.search import MOST_MINIMIZERS
 from sosbundle.polynomials.problem import Problem
-from sosbundle.proofs.certificate import Certificate
+from sosbundle.proofs.certificate import transferred
 from sosbundle.proofs.lifting.phase import fixed_coordinate
 from sosbundle.proofs.lifting.step import Lifting
 from sosbundle.reductions.reduction import Reduction
@@ -28,8 +28,7 @@ def in_users_terms(reduction: Reduction, result: Result) -> Result:
     is_turned = _is_turned(reduction)
     certificate, message, escape = result.certificate, result.message, result.escape
     if certificate is not None:
-        lower = certificate.bound if problem.sense == "min" else 0.0 - certificate.bound
-        certificate = reduction.invert(Certificate(part, lower, certificate.proof))
+        certificate = reduction.invert(transferred(certificate, part))
     if escape is not None:
         escape = in_users_variables(reduction, escape)
         curve = ", ".join(

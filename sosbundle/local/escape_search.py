@@ -16,6 +16,7 @@ from fractions import Fraction
 import numpy as np
 
 from sosbundle.arrays import Floats, Integers
+from sosbundle.local.escape_by_meaning import lines
 from sosbundle.local.escape_guesses import Guesses, guesses
 from sosbundle.local.escape_rays import rays
 from sosbundle.polynomials import monomials as mono
@@ -68,6 +69,8 @@ def find_escape(
 def _candidates(
     problem: Problem, points: Floats, rng: np.random.Generator, monitor: Monitor
 ) -> Iterator[Curve | None]:
+    if problem.meaning is not None:
+        yield from lines(problem.meaning, problem, points)
     count = len(problem.variables)
     entries = count * (count + len(problem.equalities) + len(problem.inequalities))
     if entries > LARGEST_DENSE or not has_time(monitor, SECONDS_PER_ENTRY * entries):

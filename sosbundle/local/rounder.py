@@ -22,12 +22,13 @@ from sosbundle.polynomials.rewriting import (
 )
 from sosbundle.proofs.exact_point import satisfies
 from sosbundle.proofs.lifting.points import feasible_completion
+from sosbundle.relaxation.facts.separable import root_above
 
 Rationals: TypeAlias = tuple[Fraction, ...]
 
 DENOMINATORS = (1, 2, 10, 100, 10**4, 10**7, 10**12, 2**1100)  # the last keeps any float
 SMALL_NUMBERS = tuple(map(Fraction, ["0", "1", "-1", "2", "-2", "1/2", "3", "1/3", "4", "5"]))
-MOST_BASE_TRIES = 3000
+MOST_BASE_TRIES = 1000
 
 
 class Rounder:
@@ -98,16 +99,29 @@ def _onto(h: Polynomial, free: Sequence[int], point: list[Fraction]) -> list[Fra
 
 @functools.lru_cache(maxsize=64)
 def _zero_of(h: Polynomial) -> Rationals | None:
-    used = variables_in([h])
+    """Of a quadratic: small numbers for all its variables but the last, which is solved for."""
+    *others, last = variables_in([h])
     by_size = (
         values
         for count in range(1, len(SMALL_NUMBERS) + 1)
-        for values in itertools.product(SMALL_NUMBERS[:count], repeat=len(used))
-        if SMALL_NUMBERS[count - 1] in values
+        for values in itertools.product(SMALL_NUMBERS[:count], repeat=len(others))
+        if count == 1 or SMALL_NUMBERS[count - 1] in values
     )
     for values in itertools.islice(by_size, MOST_BASE_TRIES):
-        known = dict(zip(used, values, strict=True))
-        point = tuple(known.get(k, Fraction(0)) for k in range(1, len(h.variables) + 1))
-        if not h.exact_value(point):
-            return point
+        known = dict(zip(others, values, strict=True))
+
+        def point(x: Fraction, known: dict[int, Fraction] = known) -> Rationals:
+            return tuple(
+                x if k == last else known.get(k, Fraction(0))
+                for k in range(1, len(h.variables) + 1)
+            )
+
+        below, c, above = (h.exact_value(point(Fraction(x))) for x in (-1, 0, 1))
+        a, b = (above + below) / 2 - c, (above - below) / 2
+        if (
+            a
+            and (square := b * b - 4 * a * c) >= 0
+            and (root := root_above(square, 1)) ** 2 == square
+        ):
+            return point((root - b) / (2 * a))
     return None

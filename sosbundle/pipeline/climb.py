@@ -51,9 +51,9 @@ WITHOUT_BOX = 5  # solves of one relaxation, in several frames and on several fa
 SOLVE_OVER_ASSEMBLY = 10  # at least
 
 
-def scale_problem(problem: Problem, monitor: Monitor) -> ScaledProblem:
+def scale_problem(problem: Problem, monitor: Monitor, *, briefly: bool = False) -> ScaledProblem:
     with monitor.phase("domain"), blas_threads(1):
-        return ScaledProblem(problem, *establish_domain(problem, monitor))
+        return ScaledProblem(problem, *establish_domain(problem, monitor, briefly=briefly))
 
 
 @contextlib.contextmanager
@@ -173,6 +173,13 @@ class Climb:
 
     def take(self, finding: Finding) -> None:
         self.bounds = self.bounds.including(finding)
+
+    def adopt(self, known: Finding) -> None:
+        """What another climb has found of the same problem."""
+        self.take(known)
+        if known.incumbent is not None:
+            self.work.best.incumbent = known.incumbent
+            self.work.best.search_from(known.incumbent.x)
 
     def _take_proof(self, proof: GramProof | RationalProof) -> None:
         self.take(Finding(certify(self.scaled.problem, proof), self.bounds.known.solver))

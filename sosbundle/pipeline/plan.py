@@ -9,12 +9,11 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 from sosbundle.errors import InputError, TooLargeError
-from sosbundle.pipeline.bounds import Bounds
+from sosbundle.pipeline.bounds import Bounds, Finding
 from sosbundle.pipeline.branching.bounding import Bounder
 from sosbundle.pipeline.climb import Climb, scale_problem
 from sosbundle.pipeline.controls import PlanControls
@@ -55,21 +54,18 @@ class Shares:
 
 SHARES = Shares()
 
-# Has the climb before the plan does, and says whether the plan is to follow.
-Opening: TypeAlias = Callable[[Climb], bool]
-
 
 def solve_problem(
     problem: Problem,
     order: int | None,
     controls: PlanControls,
     monitor: Monitor | None = None,
-    opening: Opening | None = None,
+    known: Finding | None = None,
 ) -> Result:
-    """With a `monitor`, it is part of a longer call."""
+    """With a `monitor`, it is part of a longer call, from which something may be `known`."""
     order = None if order is None else checked_order(problem, order)
     with controls.monitor() if monitor is None else contextlib.nullcontext(monitor) as monitor:
-        plan = _followed(problem, order, controls, monitor, SHARES, opening=opening)
+        plan = _followed(problem, order, controls, monitor, SHARES, known=known)
         result = report(plan.climb, plan.account())
     if result.certificate is not None and plan.bounds.is_by_tree:
         quiet = replace(controls, callback=None, progress=False, branch=False)
@@ -85,7 +81,7 @@ def _followed(
     monitor: Monitor,
     shares: Shares | None,
     allowance: float | None = None,
-    opening: Opening | None = None,
+    known: Finding | None = None,
 ) -> Plan:
     def begin() -> Plan:
         climb = Climb(scale_problem(problem, monitor), order, controls, monitor, allowance)
@@ -97,8 +93,9 @@ def _followed(
     # Even an interrupted call returns a result; with the monitor stopped this is quick.
     plan = plan or begin()
     with monitor.stoppable():
-        if opening is None or opening(plan.climb):
-            plan.follow()
+        if known is not None:
+            plan.climb.adopt(known)
+        plan.follow()
     with monitor.stoppable():
         plan.wind_up()
     return plan

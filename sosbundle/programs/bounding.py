@@ -1,9 +1,11 @@
-"""The SOS programs that a problem of optimisation gives rise to."""
+"""Between problems of optimisation and SOS programs."""
 
 from __future__ import annotations
 
 from sosbundle.polynomials.problem import Problem
+from sosbundle.proofs.certificate import Certificate, transferred
 from sosbundle.proofs.programs.statement import Kind, ProgramStatement, Requirement
+from sosbundle.proofs.programs.witness import Witness
 
 
 def nonnegativity(problem: Problem) -> ProgramStatement:
@@ -12,3 +14,14 @@ def nonnegativity(problem: Problem) -> ProgramStatement:
         Kind.NONNEGATIVE, problem.minimand, problem.inequalities, problem.equalities
     )
     return ProgramStatement(problem.variables, (), (), (requirement,))
+
+
+def certificates_of(statement: ProgramStatement, witness: Witness) -> list[Certificate]:
+    """That each body is nonnegative, from a witness that was proved for this statement."""
+    pairs = zip(statement.requirements, witness.proofs, strict=True)
+    return [Certificate(statement.problem(r, witness.values), 0.0, proof) for r, proof in pairs]
+
+
+def certificate_for(problem: Problem, statement: ProgramStatement, witness: Witness) -> Certificate:
+    """From the witness of its `nonnegativity`."""
+    return transferred(certificates_of(statement, witness)[0], problem)

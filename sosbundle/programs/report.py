@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 
 from sosbundle.pipeline.report import EARLY_STOPS
+from sosbundle.programs.bounding import certificates_of
 from sosbundle.programs.result import Constraint, ProgramStatus, SOSResult
 from sosbundle.programs.solving import Outcome, ProgramSolver
-from sosbundle.proofs.certificate import Certificate
 from sosbundle.proofs.programs.certificate import ProgramCertificate
 from sosbundle.proofs.programs.statement import Kind, ProgramStatement
 from sosbundle.runtime.monitor import StopReason
@@ -27,11 +27,9 @@ def report_program(
     whole = ProgramCertificate(statement, evidence, verdict.ray) if evidence else None
     value = None if whole is None else whole.value
     if attained is not None:
-        witness = attained.witness
-        for constraint, r, proof in zip(
-            constraints, statement.requirements, witness.proofs, strict=True
-        ):
-            certificates[constraint] = Certificate(statement.problem(r, witness.values), 0.0, proof)
+        certificates = dict(
+            zip(constraints, certificates_of(statement, attained.witness), strict=True)
+        )
         if (
             value is not None
             and (least := -math.inf if verdict.ray else attained.estimate) is not None

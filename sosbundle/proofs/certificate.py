@@ -17,6 +17,7 @@ from sosbundle.errors import InputError
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reals import approximate, float_below, to_float, to_sympy_number
+from sosbundle.proofs.checked_domain import require
 from sosbundle.proofs.exact_certificate import ExactCertificate
 from sosbundle.proofs.exact_form.latex import identity_latex, is_small
 from sosbundle.proofs.exact_form.leftover_squares import NO_ROOM
@@ -211,7 +212,16 @@ def certify_infeasible(problem: Problem, proof: GramProof | RationalProof) -> Ce
     return None if proved is None or proved <= 0 else _certificate(problem, math.inf, proof)
 
 
-def _certificate(problem: Problem, lower: float, proof: GramProof | RationalProof) -> Certificate:
+def transferred(certificate: Certificate, problem: Problem) -> Certificate:
+    """A checked certificate, for another problem with the very same minimand and constraints."""
+    own = certificate.problem
+    theirs, ours = ((p.minimand, p.inequalities, p.equalities, p.extension) for p in (own, problem))
+    require(theirs == ours, "a certificate is about another problem")
+    lower = certificate.bound if own.sense == "min" else 0.0 - certificate.bound
+    return _certificate(problem, lower, certificate.proof)
+
+
+def _certificate(problem: Problem, lower: float, proof: Proof) -> Certificate:
     return Certificate(problem, lower if problem.sense == "min" else 0.0 - lower, proof)
 
 

@@ -23,6 +23,7 @@ KNOWN = {
     "two variables": ("min", "x*y*(x*y + 4)/(x^2 + y^2 + 1)", (), -1),
     "a form": ("min", "a^3/(b*c) + b^3/(c*a) + c^3/(a*b) - a - b - c", POSITIVE, 0),
     "both signs": ("min", "1/x", "x^2 >= 1", -1),
+    "in a denominator": ("min", "x/(1 + (1 + 1/x)^2)", "1 <= x <= 2", 0.2),
     "a hole": ("min", "(x^2 - 1)/(x - 1)", "0 <= x <= 2", 1),
     "in a constraint": ("min", "x^2 + y^2", "1/x + 1/y <= 1; x > 0; y > 0", 8),
     "a segment": ("min", sp.Matrix([x, y]).norm() + sp.Matrix([x - 3, y - 4]).norm(), (), 5),
@@ -121,6 +122,7 @@ def test_an_order_is_that_of_the_relaxation_in_the_users_variables():
         (x / y, "1 <= x <= 2, -1 <= y <= 1"),
         (-sp.sqrt(x), ()),
         (-1 / x**2, ()),
+        (x**2 + (x + 2) / (x / 2 - 2 * y + 1) - abs(y), "x^2 + y^2 <= 4"),
     ],
 )
 def test_a_pole_or_a_root_without_end(objective, constraints):

@@ -66,6 +66,7 @@ a, b, c = sp.symbols("a b c")
         (a + b + c >= sp.Rational(301, 100), [a > 0, b > 0, c > 0, sp.Eq(a * b * c, 1)]),
         (a + b <= sp.Rational(1414, 1000), [sp.Eq(a**2 + b**2, 1)]),
         (a * b * c <= sp.Rational(1, 28), [a >= 0, b >= 0, c >= 0, sp.Eq(a + b + c, 1)]),
+        (a * b <= 400_000, [sp.Eq(a**2 + b**2, 10**6)]),
         (a**2 >= a, [a > 0]),
         (a**2 > 0, []),
         (a <= 10**6, []),

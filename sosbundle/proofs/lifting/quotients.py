@@ -29,27 +29,34 @@ class Clearing(ProofStep):
     bound: Fraction
 
     def parts(self, problem: Problem) -> list[Problem]:
-        reciprocals = denominators(problem)
-        stated = problem.inequalities[: problem.stated]
-        derived = (
-            g
-            for g in problem.inequalities[problem.stated :]
-            if g.monomials.max() not in reciprocals
-        )
-        groups = [[problem.minimand - self.bound], [*stated, *derived], list(problem.equalities)]
-        for number, (q, side) in reversed(reciprocals.items()):
-            groups[:2] = ([_cleared(p, number, q, side) for p in group] for group in groups[:2])
-            groups[2] = [_cleared(h, number, q, 1) for h in groups[2]]
-        kept = np.array([k for k in range(len(problem.variables) + 1) if k not in reciprocals])
-        variables = tuple(problem.variables[k - 1] for k in kept[1:])
-        [f], inequalities, equalities = (
-            [restricted(p, kept, variables) for p in g] for g in groups
-        )
-        inequalities = [g for g in inequalities if g.degree or sign(g.exact_coefficients.sum()) < 0]
-        return [Problem.from_polynomials(f, inequalities, [h for h in equalities if not h.is_zero])]
+        numerator, denominator = cleared(problem)
+        objective = numerator.minimand - denominator * self.bound
+        return [Problem.from_polynomials(objective, numerator.inequalities, numerator.equalities)]
 
     def level(self, of_parts: Sequence[Level]) -> Level:
         return self.bound if of_parts[0] >= 0 else -math.inf
+
+
+def cleared(problem: Problem) -> tuple[Problem, Polynomial]:
+    """The minimand's numerator on the cleared set, and its denominator, which is positive."""
+    reciprocals, stated = denominators(problem), problem.inequalities[: problem.stated]
+    derived = (
+        g for g in problem.inequalities[len(stated) :] if g.monomials.max() not in reciprocals
+    )
+    fraction = [problem.minimand, Polynomial.constant(problem.variables, 1)]
+    inequalities, equalities = [*stated, *derived], list(problem.equalities)
+    for number, (q, side) in reversed(reciprocals.items()):
+        fraction = _cleared(fraction, number, q, side)
+        inequalities = [_cleared([g], number, q, side)[0] for g in inequalities]
+        equalities = [_cleared([h], number, q, 1)[0] for h in equalities]
+    inequalities = [g for g in inequalities if g.degree or sign(g.exact_coefficients.sum()) < 0]
+    kept = np.array([k for k in range(len(problem.variables) + 1) if k not in reciprocals])
+    variables = tuple(problem.variables[k - 1] for k in kept[1:])
+    [top, bottom], inequalities, equalities = (
+        [restricted(p, kept, variables) for p in group]
+        for group in (fraction, inequalities, [h for h in equalities if not h.is_zero])
+    )
+    return Problem.from_polynomials(top, inequalities, equalities), bottom
 
 
 def denominators(problem: Problem) -> dict[int, tuple[Polynomial, int]]:
@@ -69,15 +76,18 @@ def denominators(problem: Problem) -> dict[int, tuple[Polynomial, int]]:
     return {k: (d.arguments[0], side(k)) for k, d in defined if d.operation is Operation.RECIPROCAL}
 
 
-def _cleared(p: Polynomial, number: int, q: Polynomial, side: int) -> Polynomial:
-    """p at w = 1/q, times the least power of ±q that is positive and leaves a polynomial."""
-    is_there = p.monomials == number
-    powers, rest = is_there.sum(axis=1), np.sort(np.where(is_there, 0, p.monomials), axis=1)
-    highest = int(powers.max(initial=0))
+def _cleared(group: list[Polynomial], number: int, q: Polynomial, side: int) -> list[Polynomial]:
+    """At w = 1/q, times the least power of ±q that is positive and leaves them all polynomials."""
+    highest = max(int((p.monomials == number).sum(axis=1).max(initial=0)) for p in group)
     highest += highest % 2 * (not side)
-    total = Polynomial.constant(p.variables, 0)
-    for power in range(highest + 1):
-        total = total * q + Polynomial(
-            p.variables, rest[powers == power], p.values[powers == power]
-        )
-    return -total if side < 0 and highest % 2 else total
+
+    def multiplied(p: Polynomial) -> Polynomial:
+        is_there, total = p.monomials == number, Polynomial.constant(p.variables, 0)
+        powers, rest = is_there.sum(axis=1), np.sort(np.where(is_there, 0, p.monomials), axis=1)
+        for power in range(highest + 1):
+            total = total * q + Polynomial(
+                p.variables, rest[powers == power], p.values[powers == power]
+            )
+        return -total if side < 0 and highest % 2 else total
+
+    return [*map(multiplied, group)] if highest else group
