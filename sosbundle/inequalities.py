@@ -69,7 +69,7 @@ def prove(
     Examples
     --------
     >>> prove("a^2 + b^2 >= 2a*b").exact().squares
-    [(1, a - b, 1)]
+    [(1, -a + b, 1)]
     """
     scope = ProblemScope(variables, complex_variables)
     relations = read_constraints(claim, scope) or [Relation(Sum([Term(0)]), ">=")]

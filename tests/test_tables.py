@@ -69,6 +69,11 @@ def test_scaling_over_seeds(tmp_path, capsys):
     assert "| gaussian:3 | 2 |" in capsys.readouterr().out
 
 
+def test_lyapunov(tmp_path):
+    [row] = rows_of(tmp_path, "lyapunov", "--states", "3", "--no-peer")
+    assert row["status"] == "feasible"
+
+
 def test_loose(tmp_path):
     (tmp_path / "bqp_Q_2.txt").write_text("1,2\n2,1\n")
     (tmp_path / "bqp_e_2.txt").write_text("1\n0\n")

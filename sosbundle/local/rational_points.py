@@ -23,20 +23,22 @@ from sosbundle.relaxation.frames import balanced_frame
 from sosbundle.relaxation.scaled import ScaledProblem
 from sosbundle.runtime.monitor import Monitor
 
-TRIES_PER_POINT = 20
+TRIES_PER_POINT, PATIENCE = 20, 60
 MOST_ENDS = 6
 
 
 def spread_points(problem: Problem, frame: Frame, count: int, monitor: Monitor) -> list[Rationals]:
     """Up to so many: corners of the frame, points that crowd towards its sides, and far ones."""
     rng, rounder, found = np.random.default_rng(0), Rounder(problem), dict[Rationals, None]()
+    last_new = 0
     for attempt in range(TRIES_PER_POINT * count):
         monitor.check_time()
         u = np.cos(np.pi * rng.random(len(problem.variables)))
         u = (np.rint(u), u, u, u * 2.0 ** rng.integers(1, 6))[attempt % 4]
         denominator = 256 * max(1, round(1 / to_float(min(frame.scale, default=1))))
-        found |= dict.fromkeys(rounder.near(frame.to_x(u), [denominator]))
-        if len(found) >= count:
+        for point in set(rounder.near(frame.to_x(u), [denominator])) - found.keys():
+            found[point], last_new = None, attempt
+        if len(found) >= count or attempt - last_new > PATIENCE:
             break
     return list(found)
 

@@ -132,7 +132,7 @@ def test_any_order_from_the_lowest(order):
     ("p", "arguments", "cause"),
     [
         (sympy.sin(x), {}, "sin"),
-        (x / y, {}, "y"),
+        (x / sympy.sin(y), {}, "sin"),
         (sympy.I * x, {}, "real"),
         (sympy.nan * x, {}, "finite"),
         (sympy.oo * x, {}, "finite"),
