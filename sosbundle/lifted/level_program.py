@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import sympy
 
+from sosbundle.pipeline.bounds import Bounds
+from sosbundle.pipeline.efforts.detour import Restated
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.rewriting import in_variables
@@ -53,6 +55,10 @@ class LevelProgram(ABC):
 
     @abstractmethod
     def step(self, statement: ProgramStatement, witness: Witness) -> ProofStep: ...
+
+    def claim(self, bounds: Bounds) -> Restated | None:
+        """A problem to climb first, whose bound would close the gap."""
+        return None
 
     def bounds(
         self, solver: ProgramSolver, order: int | None, level: Fraction | None

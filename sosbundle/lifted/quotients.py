@@ -6,12 +6,16 @@ keeps the degree low and the problem sparse, but often needs a high order.
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
 
 from sosbundle.lifted.level_program import LEVEL, LevelProgram, LevelTrial, highest_level
+from sosbundle.pipeline.bounds import Bounds
+from sosbundle.pipeline.efforts.detour import Restated
+from sosbundle.pipeline.restatements import LEAST_ROOM, level_below
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
@@ -20,10 +24,13 @@ from sosbundle.programs.solving import Attempts, ProgramSolver
 from sosbundle.proofs.lifting.quotients import Clearing, cleared, denominators
 from sosbundle.proofs.programs.statement import ProgramStatement
 from sosbundle.proofs.programs.witness import Witness
+from sosbundle.reductions.reduction import Reduction
+from sosbundle.relaxation.facts.implied_bounds import find_domain
 from sosbundle.relaxation.scaled import half_degree, lowest_order
 
 HIGHEST_ORDER = 25  # beyond it the powers are too far apart in size
-LARGEST_SIDE = 220
+LARGEST_SIDE = 220  # of a Gram block, for the highest level
+SMALLEST_CLAIM, LARGEST_CLAIM = 50, 2000  # likewise, for a claim
 
 
 class CommonDenominator(LevelProgram):
@@ -38,8 +45,24 @@ class CommonDenominator(LevelProgram):
     def is_worthwhile(self) -> bool:
         """Whether its block is no larger than that of the ratios at one order above their least."""
         by_ratios = mono.count(len(self.problem.variables), lowest_order(self.problem) + 1)
-        is_small = self.side(self.lowest_order) <= min(by_ratios, LARGEST_SIDE)
+        is_small = self.side(self.lowest_order) <= min(by_ratios, LARGEST_CLAIM)
         return bool(self._denominators) and is_small and self.lowest_order <= HIGHEST_ORDER
+
+    def claim(self, bounds: Bounds) -> Restated | None:
+        """That the best value is nearly the least. On a large bounded set the low-rank solvers
+        prove that far sooner than the highest level is found."""
+        if (best := bounds.incumbent) is None or self.side(self.lowest_order) <= SMALLEST_CLAIM:
+            return None
+        level, (numerator, denominator) = level_below(bounds), self._cleared
+        if not find_domain(numerator)[0].is_bounded(numerator):
+            return None
+        x = np.delete(best.x, [number - 1 for number in self._denominators])
+        room = LEAST_ROOM * (bounds.target - float(level)) * denominator(x)
+        return Restated(Reduction(self.problem).then(Clearing(level), keeps_points=False), room, x)
+
+    @functools.cached_property
+    def _cleared(self) -> tuple[Problem, Polynomial]:
+        return cleared(self.problem)
 
     def side(self, order: int) -> int:
         return mono.count(len(self.problem.variables) - len(self._denominators), order)
@@ -47,7 +70,9 @@ class CommonDenominator(LevelProgram):
     def trials(
         self, solver: ProgramSolver, order: int | None, level: Fraction | None
     ) -> Iterator[LevelTrial]:
-        numerator, denominator = cleared(self.problem)
+        if self.side(self.lowest_order) > LARGEST_SIDE:
+            return
+        numerator, denominator = self._cleared
         empty = ProgramStatement(numerator.variables, (), (LEVEL,), ())
         N, D = (in_variables(p, empty.variables) for p in (numerator.minimand, denominator))
         body = N - D * Polynomial.variable(empty.variables, empty.first_unknown)

@@ -16,6 +16,7 @@ from sosbundle.lifted.way_back import in_users_terms
 from sosbundle.pipeline.bounds import Ending, Finding
 from sosbundle.pipeline.climb import Climb, scale_problem
 from sosbundle.pipeline.controls import PlanControls
+from sosbundle.pipeline.efforts.detour import Detour
 from sosbundle.pipeline.plan import solve_problem
 from sosbundle.pipeline.report import Account, report
 from sosbundle.polynomials.problem import Problem
@@ -79,6 +80,14 @@ class _Solved(NamedTuple):
 
 def _follow(program: LevelProgram, climb: Climb, order: int | None) -> Iterator[_Solved]:
     """Give the climb the program's bounds, until one closes the gap."""
+    detour = Detour(climb.work, order or program.lowest_order, program.claim, 0.0)
+    with contextlib.suppress(TooLargeError):
+        while not climb.is_settled() and detour.price(climb.bounds) is not None:
+            climb.monitor.check()
+            climb.take(detour.advance(climb.bounds))
+            climb.take(climb.work.best_point())
+    if detour.rung is not None:
+        yield _Solved(detour.rung.order, detour.rung.blocks)
     tol = climb.controls.tol * max(climb.bounds.floor, SMALLEST_FLOOR)
     monitor = climb.monitor.relayed(lambda _: climb.bounds.showing())
     solver = ProgramSolver(replace(climb.controls, tol=tol), monitor)

@@ -26,6 +26,7 @@ from sosbundle.polynomials.polynomial import Polynomial, is_rational
 from sosbundle.polynomials.problem import Problem
 from sosbundle.proofs.escape import Curve, Escape
 from sosbundle.proofs.frame import Frame
+from sosbundle.proofs.lifting.points import by_minors
 from sosbundle.relaxation.facts.polyhedron import linear_rows
 from sosbundle.relaxation.structure import coordinates
 from sosbundle.runtime.deadline import has_time, is_late
@@ -34,6 +35,7 @@ from sosbundle.runtime.monitor import Monitor
 SCREENING_WORK = 30_000  # guesses times terms, for one way of repairing
 CHECKING_WORK = 400  # likewise, in exact arithmetic
 MOST_RELATIONS = 10
+LARGEST_MATRIX = 4  # whose determinant is multiplied out
 LARGEST_DENSE = 200_000  # variables × (variables + constraints), for more than rays to be tried
 SECONDS_PER_ENTRY = 1e-5  # of those, in the exact eliminations
 FEW_TERMS = 300  # beyond this only the equalities are solved
@@ -56,6 +58,10 @@ def find_escape(
     """An exactly checked escape, if one is found. `points` are rows x where local search ended."""
     if problem.minimand.degree == 0 or is_late(monitor):
         return None
+    sides = [*map(len, problem.meaning.matrices)] if problem.meaning else []
+    if 0 < max(sides, default=0) <= LARGEST_MATRIX:  # its factor would need roots along a curve
+        problem = by_minors(problem)
+        points = points[:, : len(problem.variables)]
     with np.errstate(all="ignore"):
         points = points[np.isfinite(points).all(axis=1)]
         for curve in _candidates(problem, points, rng, monitor):

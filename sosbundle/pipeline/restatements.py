@@ -100,7 +100,7 @@ class Restatements:
             return None
         if not (is_first or self._lacks_box(bounds)):
             return None
-        if (level := _level(bounds, drop)) <= bounds.lower:
+        if (level := level_below(bounds, drop)) <= bounds.lower:
             return None
         reduction, z = on_sphere(self._problem, level, bounds.incumbent.x)
         room = (bounds.target - float(level)) * z[-1] ** self._problem.objective.degree
@@ -111,7 +111,7 @@ class Restatements:
     def multiplied(self, power: int, bounds: Bounds) -> Restated | None:
         if bounds.incumbent is None or not self._lacks_box(bounds):
             return None
-        level = _level(bounds)
+        level = level_below(bounds)
         reduction, least = multiplied(self._problem, level, power)
         room = (bounds.target - float(level)) * float(least)
         return Restated(reduction, LEAST_ROOM * room, bounds.incumbent.x, self._most_seconds)
@@ -131,7 +131,7 @@ class Restatements:
         return root is not None and not _has_box(root.reduction.problem)
 
 
-def _level(bounds: Bounds, drop: float = 0.0) -> Fraction:
+def level_below(bounds: Bounds, drop: float = 0.0) -> Fraction:
     allowance = max(bounds.allowance(bounds.target), drop * (abs(bounds.target) + bounds.floor))
     return short_between(*(bounds.target - share * allowance for share in BELOW_BEST))
 

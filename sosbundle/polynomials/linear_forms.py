@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, TypeAlias, TypeVar
 
-from flint import fmpq
+from flint import fmpq, fmpq_mat
 from sympy import QQ
 from sympy.polys.matrices import DomainMatrix
 
@@ -14,6 +14,7 @@ K = TypeVar("K", bound=Hashable)
 Linear: TypeAlias = dict[int, Any]  # FLINT's fractions, none zero, by the unknown's place
 CONSTANT = -1  # the place of the constant term
 SWEEPS_OF_SINGLES = 4
+DENSE = 0.1  # share of the entries
 
 
 def combined(parts: Iterable[tuple[Any, Mapping[K, Any]]]) -> dict[K, Any]:
@@ -51,18 +52,28 @@ def eliminated(
         left = [{k: value for k, value in form.items() if k not in zeros} for form in longer]
     keys = sorted({key for form in left for key in form}, key=preference)
     places = {key: place for place, key in enumerate(keys)}
-    rows = [{places[k]: QQ(v.p, v.q) for k, v in form.items()} for form in left if form]
-    if not rows:
-        return solved
-    matrix = DomainMatrix(dict(enumerate(rows)), (len(rows), len(keys)), QQ)
-    for row in matrix.rref(method="GJ")[0].to_dod().values():
+    for row in _echelon(
+        [{places[k]: v for k, v in form.items()} for form in left if form], len(keys)
+    ):
         pivot = min(row)
         solved[keys[pivot]] = {
-            keys[place]: -fmpq(int(value.numerator), int(value.denominator))
-            for place, value in row.items()
-            if place != pivot
+            keys[place]: -value for place, value in row.items() if place != pivot
         }
     return solved
+
+
+def _echelon(rows: list[Linear], columns: int) -> list[Linear]:
+    """The nonzero rows of the reduced form. FLINT is far quicker, unless the matrix is sparse."""
+    if sum(map(len, rows)) >= DENSE * len(rows) * columns:
+        entries = [row.get(place, 0) for row in rows for place in range(columns)]
+        form, rank = fmpq_mat(len(rows), columns, entries).rref()
+        return [{k: value for k, value in enumerate(row) if value} for row in form.tolist()[:rank]]
+    exact = ({k: QQ(int(v.p), int(v.q)) for k, v in row.items()} for row in rows)
+    reduced = DomainMatrix(dict(enumerate(exact)), (len(rows), columns), QQ).rref(method="GJ")[0]
+    return [
+        {k: fmpq(int(v.numerator), int(v.denominator)) for k, v in row.items()}
+        for row in reduced.to_dod().values()
+    ]
 
 
 def completed(solved: Mapping[K, Mapping[K, Any]], values: Mapping[K, Any]) -> dict[K, Any]:

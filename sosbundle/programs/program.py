@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import uuid
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,20 +12,19 @@ from sosbundle.errors import InputError
 from sosbundle.pipeline.controls import RelaxationControls
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.expression import Sum, Term
-from sosbundle.polynomials.limits import quoted, require_variables
 from sosbundle.polynomials.matrix_inequality import square_rows
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reading.constraints import read_constraints
 from sosbundle.polynomials.reading.convert import settle
 from sosbundle.polynomials.relations import Relation
-from sosbundle.polynomials.variables import Variables, as_variables, as_written, is_collection
+from sosbundle.polynomials.variables import Variables, as_variables
 from sosbundle.programs import reading
 from sosbundle.programs.bisection import Bisection, search_range
+from sosbundle.programs.registry import Registry
 from sosbundle.programs.report import report_program
 from sosbundle.programs.result import Constraint, SOSResult
 from sosbundle.programs.solving import ProgramSolver
-from sosbundle.programs.symbols import ProgramScope, SumOfMonomials, Unknown
 from sosbundle.proofs.programs.statement import Kind, ProgramStatement, Requirement
 from sosbundle.runtime.memory import collection_paused
 from sosbundle.runtime.numerals import counted
@@ -58,21 +55,13 @@ class SOSProgram:
 
     def __init__(self, indeterminates: Any = ()) -> None:
         self.indeterminates = as_variables(indeterminates)
-        if unknown := next((x for x in self.indeterminates if isinstance(x, Unknown)), None):
-            raise InputError(f"{unknown} is an unknown of another program, not an indeterminate")
-        self._owner = uuid.uuid4().hex
-        self._names = {symbol.name for symbol in self.indeterminates}
-        self._helpers: list[sympy.Symbol] = []
-        self._unknowns: list[Unknown] = []
-        self._scalars: list[int] = []  # the places of those that `search` could fix
+        self._symbols = Registry(self.indeterminates)
         self._requirements: dict[Constraint, Requirement] = {}
-        self._polynomials = 0
-        self._scope_made: ProgramScope | None = None
 
     @property
     def unknowns(self) -> Variables:
         """All the unknown scalars and coefficients, in the order in which they were made."""
-        return tuple(self._unknowns)
+        return tuple(self._symbols.unknowns)
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
@@ -80,14 +69,7 @@ class SOSProgram:
 
     def unknown(self, name: str | None = None) -> sympy.Symbol:
         """A new unknown real number."""
-        if name is None:
-            name = next(self._fresh_names("t"))
-        if not isinstance(name, str) or not name.strip():
-            raise InputError(f'an unknown takes a name such as "rho", not {quoted(name)}')
-        if name in self._names:
-            raise InputError(f"this program already has a symbol named {name}; choose another name")
-        self._scalars.append(len(self._unknowns))
-        return self._new_unknown(name)
+        return self._symbols.scalar(name)
 
     def polynomial(
         self,
@@ -108,18 +90,7 @@ class SOSProgram:
         monomials : sequence of expressions, optional
             Its monomials, or any polynomials to be combined, in the place of the degrees.
         """
-        if monomials is None:
-            basis = self._monomials(degree, min_degree, variables)
-        elif degree is not None or min_degree or variables is not None:
-            raise InputError("give either monomials, or a degree and variables, but not both")
-        else:
-            basis = self._given_basis(monomials)
-        require_variables(len(self._names) + len(basis))
-        self._polynomials += 1
-        names = self._fresh_names(f"c{self._polynomials}_")
-        terms = [self._new_unknown(next(names)) * monomial for monomial in basis]
-        are_plain = monomials is None and all(type(x) is sympy.Symbol for x in self.indeterminates)
-        return SumOfMonomials.of(terms) if are_plain else sympy.Add(*terms)
+        return self._symbols.polynomial(degree, min_degree, variables, monomials)
 
     def sos_polynomial(
         self,
@@ -179,10 +150,10 @@ class SOSProgram:
 
         A list, or a chain such as ``"0 <= rho <= 1"``, gives one constraint for each relation.
         """
-        scope, requirements = self._scope, []
+        scope, requirements = self._symbols.scope, []
         for body, sign in read_constraints(relation, scope) or [Relation(Sum([Term(0)]), ">=")]:
             requirements.append(Requirement(KINDS[sign], p := settle(body, scope)))
-            self._refuse_indeterminates(p, "a relation", "use `nonnegative` or `zero`")
+            self._symbols.refuse_indeterminates(p, "a relation", "use `nonnegative` or `zero`")
         self._refuse_products(requirements)
         added = tuple(map(self._add, requirements))
         return added[0] if len(added) == 1 else added
@@ -217,7 +188,7 @@ class SOSProgram:
 
     def __repr__(self) -> str:
         parts = zip(
-            map(len, (self.indeterminates, self._unknowns, self._requirements)),
+            map(len, (self.indeterminates, self._symbols.unknowns, self._requirements)),
             ("indeterminate", "unknown", "constraint"),
             strict=True,
         )
@@ -234,14 +205,16 @@ class SOSProgram:
                 if interval
                 else solver.solve(statement)
             )
-            return report_program(statement, self.constraints, verdict, solver, self._owner)
+            return report_program(statement, self.constraints, verdict, solver, self._symbols.owner)
 
     def _statement(self, objective: Any = None, sense: str | None = None) -> ProgramStatement:
         statement = self._holding(list(self._requirements.values()))
         if sense is None:
             return statement
-        p = reading.read_scalar(objective, self._scope)
-        self._refuse_indeterminates(p, "the objective", "substitute a point for it, or integrate")
+        p = reading.read_scalar(objective, self._symbols.scope)
+        self._symbols.refuse_indeterminates(
+            p, "the objective", "substitute a point for it, or integrate"
+        )
         if p.degree > 1:
             names = (
                 p.variables[number - 1].name
@@ -256,7 +229,7 @@ class SOSProgram:
 
     def _holding(self, requirements: list[Requirement]) -> ProgramStatement:
         """The program with just these requirements, all in the present variables."""
-        scope = self._scope
+        scope = self._symbols.scope
 
         def renumbered(r: Requirement) -> Requirement:
             [body], inequalities, equalities = (
@@ -265,84 +238,30 @@ class SOSProgram:
             )
             return replace(r, body=body, inequalities=inequalities, equalities=equalities)
 
-        groups = self.indeterminates, tuple(self._helpers), self.unknowns
+        groups = self.indeterminates, tuple(self._symbols.helpers), self.unknowns
         return ProgramStatement(*groups, tuple(map(renumbered, requirements)))
-
-    @property
-    def _scope(self) -> ProgramScope:
-        if self._scope_made is None:
-            variables = (*self.indeterminates, *self._helpers, *self._unknowns)
-            self._scope_made = ProgramScope(variables, self._owner)
-        return self._scope_made
 
     def _body(self, expression: Any) -> Polynomial:
         if (rows := square_rows(expression)) is None:
-            return reading.read_scalar(expression, self._scope)
-        for name in itertools.islice(
-            self._fresh_names("y_"), max(0, len(rows) - len(self._helpers))
-        ):
-            self._helpers.append(sympy.Symbol(name))
-            self._names.add(name)
-            self._scope_made = None
-        return reading.read_form(rows, len(self.indeterminates) + 1, self._scope)
+            return reading.read_scalar(expression, self._symbols.scope)
+        self._symbols.provide_helpers(len(rows))
+        return reading.read_form(rows, len(self.indeterminates) + 1, self._symbols.scope)
 
     def _set(self, on: Any) -> tuple[tuple[Polynomial, ...], tuple[Polynomial, ...]]:
-        relations = read_constraints(() if on is None else on, self._scope)
+        relations = read_constraints(() if on is None else on, self._symbols.scope)
         problem = Problem.from_relations(
-            Sum([Term(0)]), relations, "min", self._scope, is_quiet=True
+            Sum([Term(0)]), relations, "min", self._symbols.scope, is_quiet=True
         )
         return problem.inequalities, problem.equalities
 
     def _add(self, requirement: Requirement) -> Constraint:
         self._refuse_products([requirement])
-        constraint = Constraint(len(self._requirements) + 1, str(requirement.kind), self._owner)
+        constraint = Constraint(
+            len(self._requirements) + 1, str(requirement.kind), self._symbols.owner
+        )
         self._requirements[constraint] = requirement
         return constraint
 
     def _refuse_products(self, requirements: list[Requirement]) -> None:
         """At once, if no `search` could mend them."""
-        reading.refuse_products(self._holding(requirements), self._scalars)
-
-    def _refuse_indeterminates(self, p: Polynomial, what: str, remedy: str) -> None:
-        numbers = p.monomials[(p.monomials > 0) & (p.monomials <= len(self.indeterminates))]
-        if len(numbers):
-            name = self.indeterminates[numbers[0] - 1]
-            raise InputError(
-                f"{what} may hold only unknowns, but {name} is an indeterminate; {remedy}"
-            )
-
-    def _monomials(self, degree: Any, min_degree: Any, variables: Any) -> list[sympy.Expr]:
-        require_count("degree", degree, 0)
-        require_count("min_degree", min_degree, 0)
-        if min_degree > degree:
-            raise InputError(f"min_degree, {min_degree}, exceeds the degree, {degree}")
-        own = {symbol.name: as_written(symbol) for symbol in self.indeterminates}
-        names = list(own) if variables is None else [x.name for x in as_variables(variables)]
-        for name in (name for name in names if name not in own):
-            raise InputError(f"{name} is not an indeterminate; list it in SOSProgram([...])")
-        lower = mono.count(len(names), min_degree - 1) if min_degree else 0
-        require_variables(mono.count(len(names), degree) - lower)
-        return [
-            sympy.Mul(*(own[name] for name in factors))
-            for total in range(min_degree, degree + 1)
-            for factors in itertools.combinations_with_replacement(names, total)
-        ]
-
-    def _given_basis(self, monomials: Any) -> list[sympy.Expr]:
-        if not is_collection(monomials):
-            raise InputError(f"monomials must be a list such as [1, x**2], not {quoted(monomials)}")
-        listed = sorted(monomials, key=str) if isinstance(monomials, set) else monomials
-        basis = [reading.read_scalar(entry, self._scope) for entry in listed]
-        for p in (p for p in basis if p.monomials.max(initial=0) > len(self.indeterminates)):
-            raise InputError(f"the monomial {p} holds an unknown, and would give a product of two")
-        written = {x: as_written(x) for x in self.indeterminates}
-        return [p.to_sympy().xreplace(written) for p in basis]
-
-    def _fresh_names(self, stem: str) -> Iterator[str]:
-        return (name for n in itertools.count(1) if (name := f"{stem}{n}") not in self._names)
-
-    def _new_unknown(self, name: str) -> Unknown:
-        self._unknowns.append(Unknown(name, self._owner))
-        self._names.add(name)
-        self._scope_made = None
-        return self._unknowns[-1]
+        reading.refuse_products(self._holding(requirements), self._symbols.scalars)

@@ -38,7 +38,9 @@ from sosbundle.sdp.affine import AffineSet
 
 BITS = (2, 6, 12, 20, 30, 40, 60)  # to which the unknowns are rounded: short numbers come first
 LEAST_ROOM = 1e-14  # of blocks whose diagonals are near 1
-SMALL_SIDE = 20  # up to here a rational proof is cheap, and its squares are few
+FEW_ENTRIES = (
+    210  # of the Gram blocks: up to here a rational proof is cheap, and its squares are few
+)
 
 
 def witness_near(
@@ -137,8 +139,8 @@ def with_multiplier(problem: Problem, equality: Equality) -> Reduction:
 
 def _certificates(problem: Problem, point: GramPoint) -> Iterator[Certificate]:
     builders: list[Callable[[], GramProof | RationalProof | None]] = [point.rational_proof]
-    if sides := point.relaxation.blocks:
-        builders.insert(max(sides) <= SMALL_SIDE, point.gram_proof)
+    if entries := point.relaxation.layout.size:
+        builders.insert(entries <= FEW_ENTRIES, point.gram_proof)
     for build in builders:
         if (proof := build()) and (certificate := certify(problem, proof)):
             yield certificate

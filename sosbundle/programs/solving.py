@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -20,9 +21,10 @@ from sosbundle.proofs.programs.witness import Witness
 from sosbundle.relaxation.frames import unrepeated
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.runtime.threads import blas_threads
+from sosbundle.sdp.layout import triangle_size
 
 BLOCKINGS = {"none": Blocking.NONE, "correlative": Blocking.CLIQUES, "term": Blocking.TERMS}
-ONLY_SPARSE = 'only a sparse form was solved, and sparsity="none" may do better'
+ONLY_SPARSE = 'only sparse blocks were tried, and sparsity="none" may do better'
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Ambition:
     side_to_improve: int = 30  # for a better value of a program that is feasible already
     side_to_strengthen: int = 130
     dense_first_side: int = 220
-    dense_side: int = 1000
+    listed_side: int = 1000  # up to which whole blocks are pruned, to see what is left
+    entries: int = 50_000  # of a block that is tried after a sparser form
 
 
 AMBITION = Ambition()
@@ -160,32 +163,31 @@ class Attempts:
         return [Setting(self.statement, r, scales) for r in self.statement.requirements]
 
     def _by_blockings(self, settings: Sequence[Setting], strength: Strength) -> Outcome:
-        """Sparsity that the user did not ask for gives values, but no estimate of the best."""
-        if asked_for := BLOCKINGS.get(self._solver.controls.sparsity):
-            return self._by_form(settings, strength, asked_for)
-        side, verdict = self.side(strength), Outcome()
-        blockings = [Blocking.TERMS, Blocking.CLIQUES] * (side > AMBITION.dense_first_side)
-        blockings += [Blocking.NONE] * (side <= AMBITION.dense_side)
-        for count, blocking in enumerate(blockings):
+        """Sparse blocks come first where whole ones are large, and alone where those are dear."""
+        side, asked_for = self.side(strength), BLOCKINGS.get(self._solver.controls.sparsity)
+        if asked_for or side <= AMBITION.dense_first_side:
+            return self._by_form(settings, strength, asked_for or Blocking.NONE)
+        outcome = self._by_form(settings, strength, Blocking.TERMS)
+        for blocking in [Blocking.CLIQUES, Blocking.NONE][: 1 + (side <= AMBITION.listed_side)]:
+            if self._monitor.stopped or (outcome.attained and not self._has_cost):
+                return outcome
             try:
-                found = self._by_form(settings, strength, blocking)
+                found = self._by_form(settings, strength, blocking, AMBITION.entries)
             except TooLargeError:
-                if not count:
-                    raise
                 break
-            if blocking is not Blocking.NONE:
-                if found.attained and self._has_cost:
-                    found = Outcome(replace(found.attained, estimate=None), remark=ONLY_SPARSE)
-                elif not found.attained:
-                    found = Outcome(remark=ONLY_SPARSE * (Blocking.NONE not in blockings))
-            verdict = verdict.merged(found)
-            if self._monitor.stopped or (verdict.attained and not self._has_cost):
-                break
-        return verdict
+            outcome = outcome.merged(found)
+            if blocking is Blocking.NONE:
+                return replace(outcome, remark=found.remark)
+        return replace(outcome, remark=ONLY_SPARSE, is_refused=False)
 
     def _by_form(
-        self, settings: Sequence[Setting], strength: Strength, blocking: Blocking
+        self,
+        settings: Sequence[Setting],
+        strength: Strength,
+        blocking: Blocking,
+        most: float = math.inf,
     ) -> Outcome:
+        """With more Gram entries in one block than `most`, it raises `TooLargeError`."""
         descent = Descent(self.statement, self._solver.searcher, self._tol)
         with self._monitor.stoppable():
             try:
@@ -193,6 +195,8 @@ class Attempts:
                     form = form_of(self.statement, settings, strength, blocking, self._monitor)
             except UnmatchedTerm as cause:
                 return Outcome(remark=str(cause), is_refused=True)
+            if triangle_size(max(form.sides, default=0)) > most:
+                raise TooLargeError("the blocks are too large to be tried unasked")
             shape = tuple(
                 (e.columns.layout.sides, len(e.columns.ideal), e.power, setting.frame)
                 for e, setting in zip(form.equalities, settings, strict=True)

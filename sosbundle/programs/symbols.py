@@ -18,7 +18,7 @@ class Unknown(sympy.Symbol):  # type: ignore[misc]
     owner: str
 
     def __new__(cls, name: str, owner: str = "", **_: Any) -> Self:
-        unknown: Self = sympy.Symbol.__xnew__(cls, name, real=True)
+        unknown: Self = sympy.Symbol.__xnew__(cls, name)
         unknown.owner = owner
         return unknown
 

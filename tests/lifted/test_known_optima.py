@@ -185,3 +185,20 @@ def test_counterexamples_are_in_the_users_variables():
         sb.prove("|z| >= 2im(z)", complex_variables="z")
     [value] = caught.value.point
     assert abs(value) < 2 * sp.im(value)
+
+
+def test_a_matrix_inequality_without_end():
+    M = sp.Matrix([[x, 1, 0], [1, y, 1], [0, 1, x + y]])
+    result = sb.minimize(y - x, sb.psd(M))
+    assert result.status == "unbounded"
+    far = [value.subs("t", 10**6) for value in result.escape]
+    assert M.subs(dict(zip((x, y), far, strict=True))).is_positive_semidefinite
+    assert far[1] - far[0] < -1000
+
+
+def test_a_large_quotient_on_a_sphere_goes_to_the_low_rank_solver():
+    p = sb.gallery.gaussian_quartic(10)
+    result = sb.minimize_on_sphere(p.to_sympy() / (2 + p.variables[0] * p.variables[1]))
+    assert result.success
+    assert result.certificate.verify()
+    assert "ipm" not in result.steps

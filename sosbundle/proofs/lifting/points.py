@@ -11,7 +11,9 @@ from sosbundle.errors import InputError
 from sosbundle.polynomials import constants
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reals import Exact, sign, simplified
+from sosbundle.polynomials.rewriting import in_variables
 from sosbundle.proofs.exact_point import satisfies
+from sosbundle.proofs.lifting.matrices import without_factors
 
 
 def feasible_completion(problem: Problem, free: Sequence[Exact]) -> list[Exact] | None:
@@ -28,6 +30,24 @@ def feasible_completion(problem: Problem, free: Sequence[Exact]) -> list[Exact] 
     except InputError:  # a function is not defined there, or a sign cannot be told
         return None
     return point if is_feasible else None
+
+
+def by_minors(problem: Problem) -> Problem:
+    """A lifted problem without the matrices' factors, and with the very same points otherwise.
+
+    A symmetric M is semidefinite exactly if det(t·I + M) has no negative coefficient.
+    """
+    scalar, coefficients = without_factors(problem), []
+    assert problem.meaning is not None
+    for matrix in problem.meaning.matrices:
+        M = np.array([[in_variables(p, scalar.variables) for p in row] for row in matrix])
+        product = M
+        for k in range(1, len(M) + 1):  # by Faddeev and LeVerrier
+            coefficients.append(product.trace() / k)
+            product = M * coefficients[-1] - M @ product
+    strict = [in_variables(p, scalar.variables) for p in problem.strict]
+    inequalities = [*scalar.inequalities, *coefficients]
+    return Problem.from_polynomials(scalar.minimand, inequalities, scalar.equalities, "min", strict)
 
 
 def _is_semidefinite(matrix: Objects) -> bool:

@@ -1,0 +1,114 @@
+"""The symbols that an SOS program has made so far."""
+
+from __future__ import annotations
+
+import itertools
+import uuid
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+
+from sosbundle.errors import InputError
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.limits import quoted, require_variables
+from sosbundle.polynomials.polynomial import Polynomial
+from sosbundle.polynomials.variables import Variables, as_variables, as_written, is_collection
+from sosbundle.programs import reading
+from sosbundle.programs.symbols import ProgramScope, SumOfMonomials, Unknown
+from sosbundle.sdp.options import require_count
+
+
+class Registry:
+    """No two of its symbols share a name."""
+
+    def __init__(self, indeterminates: Variables) -> None:
+        for symbol in (symbol for symbol in indeterminates if isinstance(symbol, Unknown)):
+            raise InputError(f"{symbol} is an unknown of another program, not an indeterminate")
+        self.indeterminates, self.owner = indeterminates, uuid.uuid4().hex
+        self.helpers: list[sympy.Symbol] = []
+        self.unknowns: list[Unknown] = []
+        self.scalars: list[int] = []  # the places of the unknowns that `search` could fix
+        self._names = {symbol.name for symbol in indeterminates}
+        self._polynomials = 0
+        self._scope: ProgramScope | None = None
+
+    @property
+    def scope(self) -> ProgramScope:
+        variables = (*self.indeterminates, *self.helpers, *self.unknowns)
+        if self._scope is None or len(self._scope.variables) < len(variables):
+            self._scope = ProgramScope(variables, self.owner)
+        return self._scope
+
+    def scalar(self, name: str | None) -> Unknown:
+        name = next(self._fresh_names("t")) if name is None else name
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f'an unknown takes a name such as "rho", not {quoted(name)}')
+        if name in self._names:
+            raise InputError(f"this program already has a symbol named {name}; choose another name")
+        self.scalars.append(len(self.unknowns))
+        return self._new_unknown(name)
+
+    def polynomial(
+        self, degree: Any, min_degree: Any, variables: Any, monomials: Any
+    ) -> sympy.Expr:
+        if monomials is None:
+            basis = self._monomials(degree, min_degree, variables)
+        elif degree is not None or min_degree or variables is not None:
+            raise InputError("give either monomials, or a degree and variables, but not both")
+        else:
+            basis = self._given_basis(monomials)
+        require_variables(len(self._names) + len(basis))
+        self._polynomials += 1
+        names = self._fresh_names(f"c{self._polynomials}_")
+        terms = [self._new_unknown(next(names)) * monomial for monomial in basis]
+        are_plain = monomials is None and all(type(x) is sympy.Symbol for x in self.indeterminates)
+        return SumOfMonomials.of(terms) if are_plain else sympy.Add(*terms)
+
+    def provide_helpers(self, count: int) -> None:
+        for name in itertools.islice(self._fresh_names("y_"), max(0, count - len(self.helpers))):
+            self.helpers.append(sympy.Symbol(name))
+            self._names.add(name)
+
+    def refuse_indeterminates(self, p: Polynomial, what: str, remedy: str) -> None:
+        numbers = p.monomials[(p.monomials > 0) & (p.monomials <= len(self.indeterminates))]
+        if len(numbers):
+            name = self.indeterminates[numbers[0] - 1]
+            raise InputError(
+                f"{what} may hold only unknowns, but {name} is an indeterminate; {remedy}"
+            )
+
+    def _monomials(self, degree: Any, min_degree: Any, variables: Any) -> list[sympy.Expr]:
+        require_count("degree", degree, 0)
+        require_count("min_degree", min_degree, 0)
+        if min_degree > degree:
+            raise InputError(f"min_degree, {min_degree}, exceeds the degree, {degree}")
+        own = {symbol.name: as_written(symbol) for symbol in self.indeterminates}
+        names = list(own) if variables is None else [x.name for x in as_variables(variables)]
+        for name in (name for name in names if name not in own):
+            raise InputError(f"{name} is not an indeterminate; list it in SOSProgram([...])")
+        lower = mono.count(len(names), min_degree - 1) if min_degree else 0
+        require_variables(mono.count(len(names), degree) - lower)
+        return [
+            sympy.Mul(*(own[name] for name in factors))
+            for total in range(min_degree, degree + 1)
+            for factors in itertools.combinations_with_replacement(names, total)
+        ]
+
+    def _given_basis(self, monomials: Any) -> list[sympy.Expr]:
+        if not is_collection(monomials):
+            raise InputError(f"monomials must be a list such as [1, x**2], not {quoted(monomials)}")
+        listed = sorted(monomials, key=str) if isinstance(monomials, set) else monomials
+        basis = [reading.read_scalar(entry, self.scope) for entry in listed]
+        for p in (p for p in basis if p.monomials.max(initial=0) > len(self.indeterminates)):
+            raise InputError(f"the monomial {p} holds an unknown, and would give a product of two")
+        written = {x: as_written(x) for x in self.indeterminates}
+        return [p.to_sympy().xreplace(written) for p in basis]
+
+    def _fresh_names(self, stem: str) -> Iterator[str]:
+        return (name for n in itertools.count(1) if (name := f"{stem}{n}") not in self._names)
+
+    def _new_unknown(self, name: str) -> Unknown:
+        self.unknowns.append(Unknown(name, self.owner))
+        self._names.add(name)
+        return self.unknowns[-1]
