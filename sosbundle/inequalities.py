@@ -110,16 +110,18 @@ class _Prover:
         """Identities, the simplest first, and the bound from `solve`, which has to have room."""
         problem, solver = self._problem, ProgramSolver(self._controls, self._monitor)
         for program in level_programs(problem) if problem.meaning else ():
-            yield from itertools.islice(
-                (c for c, *_ in program.bounds(solver, None, Fraction(0))), 1
-            )
+            for certificate, _, _ in itertools.islice(program.bounds(solver, None, Fraction(0)), 1):
+                yield certificate
         attempts = Attempts(solver, nonnegativity(problem))
-        found = (attempts.at(strength).attained for strength in attempts.strengths)
-        identities = (certificate_for(problem, attempts.statement, a.witness) for a in found if a)
-        ways = [itertools.islice(identities, 1), self._by_bound()]
-        yield from itertools.chain(
-            *ways[:: 1 if attempts.side(Strength()) <= LARGEST_FIRST_SIDE else -1]
-        )
+        ways = [self._by_identity(attempts), self._by_bound()]
+        for way in ways if attempts.side(Strength()) <= LARGEST_FIRST_SIDE else reversed(ways):
+            yield from way
+
+    def _by_identity(self, attempts: Attempts) -> Iterator[Certificate]:
+        for strength in attempts.strengths:
+            if found := attempts.at(strength).attained:
+                yield certificate_for(self._problem, attempts.statement, found.witness)
+                return
 
     def _by_bound(self) -> Iterator[Certificate]:
         self._monitor.check()

@@ -89,6 +89,7 @@ class Climb:
         self.last = Finding()  # of the last relaxation
         self._has_gained = True  # whether that raised the bound
         self.escape: Escape | None = None
+        self.seeks_escape = True  # only that of the user's own problem can be reported
 
     @functools.cached_property
     def work(self) -> Workspace:
@@ -246,7 +247,7 @@ class Climb:
                 self._take_proof(RationalProof((), value, Identity()))
 
     def _look_for_escape(self) -> None:
-        if self.scaled.is_bounded or self.bounds.known.certificate is not None:
+        if not self.seeks_escape or self.scaled.is_bounded or self.bounds.known.certificate:
             return
         search = self.work.search
         points = self.scaled.domain.frame.to_x(np.vstack([search.points, search.ends]))

@@ -22,7 +22,7 @@ from sosbundle.proofs.programs.certificate import ProgramCertificate
 from sosbundle.results.cards import Card, Row
 from sosbundle.runtime.monitor import Iteration, StopReason
 from sosbundle.runtime.numerals import counted, format_bound
-from sosbundle.runtime.steps import count_steps
+from sosbundle.runtime.steps import CountsSteps
 
 MOST_VALUES_SHOWN = 8
 
@@ -50,7 +50,7 @@ class Constraint:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SOSResult:
+class SOSResult(CountsSteps):
     """Exact values for a program's unknowns, with their proof. ``result[expression]`` puts them in.
 
     Attributes
@@ -89,14 +89,6 @@ class SOSResult:
     @property
     def success(self) -> bool:
         return self.status in (ProgramStatus.FEASIBLE, ProgramStatus.OPTIMAL)
-
-    @property
-    def nit(self) -> int:
-        return len(self.history)
-
-    @property
-    def steps(self) -> dict[str, int]:
-        return count_steps(self.history)
 
     @functools.cached_property
     def values(self) -> dict[sympy.Symbol, sympy.Rational]:

@@ -19,14 +19,14 @@ from sosbundle.results import summary
 from sosbundle.results.named_point import NamedPoint
 from sosbundle.runtime.monitor import Iteration, Status, StopReason
 from sosbundle.runtime.numerals import finite_or_none
-from sosbundle.runtime.steps import count_steps
+from sosbundle.runtime.steps import CountsSteps
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Result:
+class Result(CountsSteps):
     """Bounds on the optimum, the best points found, and the proof.
 
     Attributes
@@ -115,15 +115,6 @@ class Result:
         if self.x is None:
             return None
         return NamedPoint(zip(map(as_written, self.variables), self.x.tolist(), strict=True))
-
-    @property
-    def nit(self) -> int:
-        return len(self.history)
-
-    @property
-    def steps(self) -> dict[str, int]:
-        """How many iterations of each kind ran: "sweep", "descent", "null", "ipm" and so on."""
-        return count_steps(self.history)
 
     @functools.cached_property
     def _user_moments(self) -> tuple[Floats, Integers] | None:

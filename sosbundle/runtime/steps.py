@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from sosbundle.runtime.monitor import Iteration
 from sosbundle.runtime.numerals import counted
@@ -24,6 +24,21 @@ NOUNS = {
 def count_steps(history: Iterable[Iteration]) -> dict[str, int]:
     """How many steps of each kind there were, in the order in which the kinds first ran."""
     return dict(Counter(record.step for record in history))
+
+
+class CountsSteps:
+    """What every result says of its history."""
+
+    history: Sequence[Iteration]
+
+    @property
+    def nit(self) -> int:
+        return len(self.history)
+
+    @property
+    def steps(self) -> dict[str, int]:
+        """How many iterations of each kind ran: "sweep", "descent", "null", "ipm" and so on."""
+        return count_steps(self.history)
 
 
 def describe_steps(steps: Mapping[str, int]) -> str:

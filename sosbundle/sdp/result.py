@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sosbundle.arrays import Floats
 from sosbundle.runtime.monitor import Iteration, Status, StopReason
 from sosbundle.runtime.numerals import finite_or_none
-from sosbundle.runtime.steps import count_steps, describe_steps
+from sosbundle.runtime.steps import CountsSteps, describe_steps
 from sosbundle.sdp.solution import Residuals
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SDPResult:
+class SDPResult(CountsSteps):
     """What `solve_sdp` found. The symbols are those of `SDP`.
 
     Attributes
@@ -50,15 +50,6 @@ class SDPResult:
     stop_reason: StopReason
     solver: str
     history: list[Iteration]
-
-    @property
-    def nit(self) -> int:
-        return len(self.history)
-
-    @property
-    def steps(self) -> dict[str, int]:
-        """How many iterations of each kind ran: "descent", "null", "ipm" and so on."""
-        return count_steps(self.history)
 
     @property
     def success(self) -> bool:

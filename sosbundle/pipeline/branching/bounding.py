@@ -116,6 +116,7 @@ class Bounder:
         """The routes of a whole problem, at the lowest order."""
         order, node.has_climbed = self._order or lowest_order(scaled.problem), True
         climb = Climb(scaled, order, work.controls, work.monitor, goal.share_of_allowance(1 / 2))
+        climb.seeks_escape = False
         with work.monitor.stoppable():
             climb.begin()
             while not goal.is_met_by(climb.bounds.lower) and climb.prepare():

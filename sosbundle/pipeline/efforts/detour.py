@@ -80,7 +80,7 @@ class Detour(Effort):
         shown = bounds.showing if is_same else lambda lower: bounds.showing()
         scaled, monitor = scaled_directly(claim.reduction.problem), work.monitor.relayed(shown)
         climb = Climb(scaled, self._order, work.controls, monitor, claim.allowance)
-        climb.is_alone = False
+        climb.is_alone = climb.seeks_escape = False
         if not is_same and claim.allowance is not None:
             climb.bounds = replace(climb.bounds, futile=claim.allowance)
         self._under_way = claim, Climbing(climb, self.spent)
