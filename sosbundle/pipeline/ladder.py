@@ -24,6 +24,7 @@ from sosbundle.relaxation.size import (
     BYTES_PER_ENTRY,
     LONGEST_LISTED_BASIS,
     basis_length,
+    has_most_terms,
     size_of,
     size_of_cliques,
 )
@@ -174,7 +175,9 @@ class Ladder:
             return
         is_split = size.entries <= CHEAP.clique_share * entries
         is_round = scaled.is_bounded and not scaled.inequalities
-        may_sweep = side <= CHEAP.round_side if is_round else entries <= CHEAP.entries
+        is_dense_in_a_ball = len(scaled.inequalities) == 1 and has_most_terms(scaled.problem, order)
+        is_swept = is_round or is_dense_in_a_ball
+        may_sweep = side <= CHEAP.round_side if is_swept else entries <= CHEAP.entries
         is_cheap = may_sweep if scaled.is_bounded else is_small
         if is_automatic and not is_split and (is_cheap or order > self._first):
             return

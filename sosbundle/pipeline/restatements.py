@@ -13,7 +13,6 @@ from sosbundle.pipeline.branching.bounding import boxed
 from sosbundle.pipeline.branching.node import Node
 from sosbundle.pipeline.efforts.detour import Restated
 from sosbundle.pipeline.ladder import CHEAP
-from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.problem import Problem
 from sosbundle.proofs.division import Division
 from sosbundle.proofs.steps import HOMOGENISER
@@ -23,12 +22,11 @@ from sosbundle.reductions.presolve import presolved, separation_of
 from sosbundle.reductions.reduction import Reduction
 from sosbundle.relaxation.facts.implied_bounds import find_domain
 from sosbundle.relaxation.scaled import ScaledProblem, lowest_order
-from sosbundle.relaxation.size import basis_length
+from sosbundle.relaxation.size import basis_length, has_most_terms
 from sosbundle.runtime.monitor import Monitor
 
 SMALLEST_ROUGH_FORM = 120  # Gram side; below it the ladder finds the relaxation's own value
 LARGEST_FORM = 12_000  # Gram side
-DENSE = 0.25  # of the monomials below the top degree
 WORTHWHILE = 0.75  # of the variables: with fewer left, a bounded problem's ladder is climbed again
 BELOW_BEST = 0.8, 0.5  # a claim lies between these shares of the allowance below the best value
 LEAST_ROOM = 1e-3  # of a claim's room at the best point; with less elsewhere it is given up
@@ -52,9 +50,7 @@ class Restatements:
             or not CHEAP.dense_side_without_box < side <= LARGEST_FORM
         ):
             return False
-        return len(self._problem.objective.values) >= DENSE * mono.count(
-            scaled.variables, 2 * order - 1
-        )
+        return has_most_terms(self._problem, order)
 
     @functools.cached_property
     def is_inflated(self) -> bool:

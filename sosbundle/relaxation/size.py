@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.problem import Problem
 from sosbundle.relaxation.putinar import Clique, reduced_basis
 from sosbundle.relaxation.scaled import ScaledProblem, half_degree
 from sosbundle.runtime.memory import require_memory
@@ -86,3 +87,8 @@ def size_of_cliques(scaled: ScaledProblem, cliques: Sequence[Clique]) -> Size:
 
 def _short(number: int) -> str:
     return f"{number:,}" if number < 10**15 else f"10^{math.log10(number):.0f}"
+
+
+def has_most_terms(problem: Problem, order: int) -> bool:
+    """Whether the objective has a quarter of the monomials below degree 2·order, or as many."""
+    return 4 * len(problem.objective.values) >= mono.count(len(problem.variables), 2 * order - 1)

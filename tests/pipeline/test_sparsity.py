@@ -207,3 +207,10 @@ def test_an_unknown_sparsity_is_refused():
 def test_power_flow(shared, case, cost):
     result = sb.solve(sb.read_problem(shared / f"data/poema-large/pglib_opf_{case}.json"))
     assert_optimal(result, cost, digits=1e-7)
+
+
+def test_a_dense_cubic_in_a_ball_is_not_split_for_its_sparse_quartic_terms():
+    cubic = sb.Polynomial.from_tensor(np.random.default_rng(0).standard_normal((26,) * 3))
+    p = cubic + sb.Polynomial.from_terms(4 * np.eye(26, dtype=int), np.ones(26))
+    result = sb.minimize(p, sb.ball(p.variables, 2), max_iter=2)
+    assert set(result.steps) == {"sweep"}
