@@ -28,13 +28,16 @@ def read_scalar(expression: Any, scope: Scope) -> Polynomial:
             "a - b"
         )
     if isinstance(expression, sympy.Expr) and _has_quotient(expression):
-        expression, denominator = sympy.fraction(sympy.cancel(sympy.together(expression)))
+        # SymPy would cancel in floating point, and so round the user's numbers.
+        exact = expression.xreplace({c: sympy.Rational(c) for c in expression.atoms(sympy.Float)})
+        numerator, denominator = sympy.fraction(sympy.cancel(sympy.together(exact)))
         if denominator.free_symbols:
+            written = sympy.denom(sympy.together(expression))
             raise InputError(
-                f"the expression has the denominator {quoted(denominator)}; if that is positive, "
-                "multiply by it"
+                f"the expression has the denominator {quoted(written)}, which does not cancel "
+                "exactly; if it is positive, multiply by it"
             )
-        expression /= denominator
+        expression = numerator / denominator
     return settle(read_polynomial(expression, scope), scope)
 
 

@@ -309,3 +309,15 @@ def test_an_altered_file_fails(name, change, tmp_path):
 def test_a_malformed_file_is_refused(change, tmp_path):
     with pytest.raises(sb.InputError, match="cannot be read"):
         altered("feasible", change, tmp_path)
+
+
+def test_floats_in_a_quotient_keep_their_exact_values():
+    program = sb.SOSProgram([x])
+    t = program.unknown("t")
+    program.zero((x**3 + x**2) / x + 1e-20 * x - x**2 - t * x)
+    assert program.solve()[t] == 1 + sp.Rational(1e-20)
+
+
+def test_a_denominator_that_cancels_only_when_rounded_is_refused():
+    with pytest.raises(sb.InputError, match=r"denominator x - 0\.1.*does not cancel"):
+        sb.SOSProgram([x]).sos((x**2 - 0.01) / (x - 0.1))
