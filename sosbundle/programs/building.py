@@ -19,7 +19,7 @@ from sosbundle.polynomials.few_terms import FewTerms, Monomial
 from sosbundle.polynomials.linear_forms import CONSTANT, Linear, combined
 from sosbundle.polynomials.polynomial import Polynomial, is_rational
 from sosbundle.polynomials.reals import approximate
-from sosbundle.polynomials.rewriting import squared_norm
+from sosbundle.polynomials.rewriting import in_variables, squared_norm
 from sosbundle.programs.form import Equality, Form, Target
 from sosbundle.programs.templates import Blocking, Setting, Strength
 from sosbundle.proofs.frame import Enclosure, Frame
@@ -98,7 +98,7 @@ def _equality(
     is_radial = all(map(_is_form, (setting.support, *conditions)))
     if power:
         multiplier = (squared_norm(variables) + (0 if is_radial else 1)) ** power
-        body *= Polynomial(body.variables, multiplier.monomials, multiplier.values)
+        body *= in_variables(multiplier, body.variables)
     target = _target(setting, body, map(approximate, body.exact_coefficients))
     shares = () if is_rational(body) else rational.components(body.exact_coefficients)[1].T[1:]
     parts = tuple(_target(setting, body, share) for share in shares)

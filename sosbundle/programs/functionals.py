@@ -13,7 +13,6 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-import scipy.optimize
 from scipy import sparse
 
 from sosbundle.arrays import Objects
@@ -113,12 +112,14 @@ def on_diagonals(form: Form) -> Exposure | None:
 
 def _most_positive(forms: Sequence[Functional]) -> tuple[Functional, list[bool]] | None:
     """A y on which no form is negative and the most are positive, and which those are."""
+    from scipy.optimize import linprog
+
     live = [number for number, form in enumerate(forms) if form]
     if not (keys := sorted({key for form in forms for key in form})):
         return None
     unit = [combined([(1 / max(map(abs, forms[k].values())), forms[k])]) for k in live]
     M = to_sparse(unit, {key: place for place, key in enumerate(keys)}).T
-    answer = scipy.optimize.linprog(
+    answer = linprog(
         np.repeat([0.0, -1.0], [len(keys), len(live)]),
         A_ub=sparse.hstack([-M, sparse.eye_array(len(live))]),
         b_ub=np.zeros(len(live)),

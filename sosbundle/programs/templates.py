@@ -13,7 +13,7 @@ from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reals import approximate
-from sosbundle.polynomials.rewriting import variables_in
+from sosbundle.polynomials.rewriting import in_variables, variables_in
 from sosbundle.proofs.domain import Domain
 from sosbundle.proofs.frame import Frame
 from sosbundle.proofs.gram_proof import Fact
@@ -61,7 +61,7 @@ class Setting:
         rows = np.sort(np.where(rows >= statement.first_unknown, 0, rows), axis=1)
         self.support = support = Polynomial(variables, rows, np.ones(len(rows)))
         inequalities, equalities = (
-            [Polynomial(variables, p.monomials, p.values) for p in group]
+            [in_variables(p, variables) for p in group]
             for group in (requirement.inequalities, requirement.equalities)
         )
         if requirement.kind is Kind.ZERO:
@@ -148,7 +148,7 @@ class Setting:
         bounded = set[int]()
         if self.has_set:
             domain, localizers = find_domain(problem)
-            bounded = {*domain.sign_variables(problem)}.union(*domain.residents(problem).values())
+            bounded = domain.bounded_variables(problem)
             for k in (number - 1 for number in bounded):
                 scale[k] = _short(domain.frame.scale[k], domain.frame.scale[k])
                 center[k] = _short(domain.frame.center[k], scale[k])

@@ -49,6 +49,10 @@ class Domain:
         numbers = (int(problem.equalities[index].monomials.max()) for index in self.signs)
         return list(self.remembered(problem, "signs", lambda: sorted(set(numbers))))
 
+    def bounded_variables(self, problem: Problem) -> set[int]:
+        """The numbers of the variables that are ±1 or lie in a ball."""
+        return {*self.sign_variables(problem)}.union(*self.residents(problem).values())
+
     def residents(self, problem: Problem) -> dict[int, list[int]]:
         """By ball: the variables, other than signs, that it is the first to hold, if any."""
 

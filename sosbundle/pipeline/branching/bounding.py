@@ -157,7 +157,7 @@ def _tractable(scaled: ScaledProblem, cases: list[Cases], order: int | None) -> 
     """Without the constraints on variables that have no bounds, and without the equalities that
     would raise the order, and that branching will settle. None if the objective has no box."""
     problem, domain = scaled.problem, scaled.domain
-    held = {*scaled.signs, *(i for own in domain.residents(problem).values() for i in own)}
+    held = domain.bounded_variables(problem)
     if not held.issuperset(variables_in([problem.objective])):
         return None
     degree = 2 * (order or order_without(problem, cases))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,9 +31,6 @@ class Draft:
     @property
     def coordinates(self) -> Variables:
         return self.minimand.variables
-
-    def arguments(self) -> Iterator[Polynomial]:
-        return (p for definition in self.extension.definitions for p in definition.arguments)
 
     def mapped(self, change: Callable[[Polynomial], Polynomial]) -> Draft:
         inequalities, equalities, strict = (
