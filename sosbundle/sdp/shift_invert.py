@@ -7,6 +7,8 @@ find it. The Ritz values steer a search; they are not bounds.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy.linalg
 
@@ -14,22 +16,28 @@ from sosbundle.arrays import Floats
 from sosbundle.sdp.dense import orthonormal, product, symmetric_product
 from sosbundle.sdp.lapack import all_eigenpairs
 
-LANCZOS_STEPS = 3
 MOST_RESTARTS = 8
 MOST_SHIFTS = 6
+LEADING = 8
+
+
+class Accuracy(NamedTuple):
+    tolerance: float  # for the residuals, as a share of the largest eigenvalue of the inverse
+    steps: int = 3  # of the Lanczos process, between restarts
+    widest: float = 0.1  # share of the side; for more eigenvectors LAPACK is faster
 
 
 def refine_lowest(
-    upper: Floats, start: Floats, spread: float, wanted: int, tolerance: float
+    upper: Floats, start: Floats, spread: float, wanted: int, accuracy: Accuracy
 ) -> tuple[Floats, Floats] | None:
     """As many of the lowest eigenpairs as `start` has columns, or None if they do not settle.
 
-    `spread` is a guess at how far the spectrum reaches below the lowest Ritz value of `start`.
-    The first `wanted` pairs are refined until their residuals are `tolerance` of the largest
-    eigenvalue of the inverse.
+    `spread` is a guess at how far the spectrum reaches below the lowest Ritz value of the first
+    columns of `start`. The first `wanted` pairs are refined to the accuracy.
     """
     vectors = orthonormal(np.asfortranarray(start, dtype=upper.dtype))
-    highest = np.linalg.eigvalsh(product(vectors.T, symmetric_product(upper, vectors)))[0]
+    first = vectors[:, : max(LEADING, vectors.shape[1] // 4)]
+    highest = np.linalg.eigvalsh(product(first.T, symmetric_product(upper, first)))[0]
     factorise, solve = scipy.linalg.get_lapack_funcs(("potrf", "potrs"), (upper,))
     factor = np.empty_like(upper)
     for attempt in range(MOST_SHIFTS):
@@ -42,7 +50,7 @@ def refine_lowest(
         return None
 
     side, width = vectors.shape
-    basis = np.empty((side, LANCZOS_STEPS * width), dtype=upper.dtype, order="F")
+    basis = np.empty((side, accuracy.steps * width), dtype=upper.dtype, order="F")
     images = np.empty_like(basis)
     for _ in range(MOST_RESTARTS):
         for known in range(0, basis.shape[1], width):
@@ -56,6 +64,6 @@ def refine_lowest(
         vectors, improved = product(basis, rotation), product(images, rotation)
         residuals = np.linalg.norm(improved - vectors * inverses, axis=0)
         vectors = orthonormal(improved)
-        if residuals[:wanted].max() <= tolerance * inverses[0]:
+        if residuals[:wanted].max() <= accuracy.tolerance * inverses[0]:
             return 1 / inverses.astype(float) - shift, vectors
     return None

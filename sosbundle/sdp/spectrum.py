@@ -11,15 +11,18 @@ import scipy.linalg
 
 from sosbundle.arrays import Floats
 from sosbundle.sdp.dense import gram_upper, orthonormal, product, symmetric_product
+from sosbundle.sdp.density import Density, smooth_deficit
 from sosbundle.sdp.lapack import all_eigenpairs
 from sosbundle.sdp.layout import Layout, pack, unpack_upper
-from sosbundle.sdp.shift_invert import refine_lowest
+from sosbundle.sdp.shift_invert import Accuracy, refine_lowest
 
 Pairs: TypeAlias = tuple[Floats, Floats]  # ascending eigenvalues, and eigenvectors as columns
 
 SMALLEST_ITERATED_SIDE = 200
-WIDEST_ITERATED_SHARE = 0.1  # of the side; for more eigenvectors LAPACK is faster
 SPARE_VECTORS = 8
+FINE, FAIR, LOOSE = Accuracy(1e-5), Accuracy(3e-2), Accuracy(0.1, steps=2, widest=0.2)
+SMOOTHED_SHARE = 0.2  # of the eigenvalues; with fewer under the level, no likeness is good enough
+OPENING_WIDTH = 1.5  # times the root of the side: about the rank that a smoothed step leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,7 @@ class Deficit:
     matrix: Floats  # the positive part of level·I − X, packed
     rank: int
     lowest: float  # the least eigenvalue of X
+    is_smoothed: bool = False  # the matrix is only a likeness of that part
 
 
 class Eigensolver:
@@ -55,10 +59,12 @@ class Eigensolver:
         self.layout, self.exact = layout, exact
         self._rng = np.random.default_rng(0) if rng is None else rng
         self._last: dict[int, Pairs] = {}
+        self._smoothed: set[int] = set()  # blocks that have been seen, but have no eigenvectors
 
     def forget(self) -> None:
         """The next matrix is far from the last."""
         self._last.clear()
+        self._smoothed.clear()
 
     def lowest(self, X: Floats, count: int) -> Eigenpairs:
         """The `count` lowest eigenpairs over all the blocks."""
@@ -66,7 +72,7 @@ class Eigensolver:
         for block in self.layout.large_blocks:
             upper = unpack_upper(X[self.layout.span(block)])
             width = min(count + SPARE_VECTORS, len(upper))
-            found = self._refine(block, upper, width, wanted=1, tolerance=1e-5)
+            found = self._refine(block, upper, width, 1, FINE)
             pairs[block] = self._last[block] = found or _by_lapack(upper, width)
         return _lowest_of(pairs, count)
 
@@ -83,9 +89,14 @@ class Eigensolver:
             pairs[block] = values, product(span, axes)
         return _lowest_of(pairs, count)
 
-    def deficit(self, X: Floats, level: float, *, rough: bool = False) -> Deficit:
-        """The part of X below `level`. With `rough`, large blocks are done in single precision."""
-        matrix, rank, lowest = np.empty(self.layout.size), 0, np.inf
+    def deficit(
+        self, X: Floats, level: float, *, rough: bool = False, loose: bool = False
+    ) -> Deficit:
+        """The part of X below `level`. With `rough`, large blocks are done in single precision.
+
+        With `loose`, it need only show the way: a tenth of it may be wrong, and more at first.
+        """
+        matrix, rank, lowest, is_smoothed = np.empty(self.layout.size), 0, np.inf, False
         for batch in self.layout.batches:
             values, vectors = np.linalg.eigh(batch.gather(X))
             lacking = np.maximum(level - values, 0)
@@ -93,13 +104,34 @@ class Eigensolver:
             rank, lowest = rank + int(np.count_nonzero(lacking)), min(lowest, values.min())
         for block in self.layout.large_blocks:
             span = self.layout.span(block)
-            upper = unpack_upper(X[span].astype(np.float32 if rough else float, copy=False))
-            values, vectors = self._below(block, upper, level)
-            del upper
-            lacking = (level - values[values < level]).astype(vectors.dtype)
-            matrix[span] = pack(gram_upper(vectors[:, : len(lacking)] * np.sqrt(lacking)))
-            rank, lowest = rank + len(lacking), min(lowest, values[0])
-        return Deficit(matrix, rank, float(lowest))
+            packed = X[span].astype(np.float32 if rough else float, copy=False)
+            own = self._likeness(block, packed, level) if loose else None
+            own = own or self._of_large_block(block, packed, level, LOOSE if loose else FAIR)
+            matrix[span], is_smoothed = own.matrix, is_smoothed or own.is_smoothed
+            rank, lowest = rank + own.rank, min(lowest, own.lowest)
+        return Deficit(matrix, rank, float(lowest), is_smoothed)
+
+    def _likeness(self, block: int, packed: Floats, level: float) -> Deficit | None:
+        """Of the deficit of a new block that has many eigenvalues under the level."""
+        side, is_new = self.layout.sides[block], block not in {*self._last, *self._smoothed}
+        if self.exact or not is_new or side < SMALLEST_ITERATED_SIDE:
+            return None
+        upper = unpack_upper(packed)
+        density = Density.of(upper, self._rng.standard_normal(side))
+        if (share := density.share_below(level)) < SMOOTHED_SHARE:
+            return None
+        if (likeness := smooth_deficit(upper, level, density)) is None:
+            return None
+        self._smoothed.add(block)
+        return Deficit(pack(likeness), round(share * side), density.nodes[0], is_smoothed=True)
+
+    def _of_large_block(
+        self, block: int, packed: Floats, level: float, accuracy: Accuracy
+    ) -> Deficit:
+        values, vectors = self._last[block] = self._below(block, packed, level, accuracy)
+        lacking = (level - values[values < level]).astype(vectors.dtype)
+        matrix = pack(gram_upper(vectors[:, : len(lacking)] * np.sqrt(lacking)))
+        return Deficit(matrix, len(lacking), values[0])
 
     def _of_small_blocks(self, X: Floats) -> dict[int, Pairs]:
         pairs: dict[int, Pairs] = {}
@@ -108,26 +140,35 @@ class Eigensolver:
             pairs.update(zip(batch.blocks.tolist(), zip(values, vectors, strict=True), strict=True))
         return pairs
 
-    def _below(self, block: int, upper: Floats, level: float) -> Pairs:
+    def _below(self, block: int, packed: Floats, level: float, accuracy: Accuracy) -> Pairs:
         """The eigenpairs under a level, and a few more."""
-        found = None
+        upper, found = unpack_upper(packed), None
         if block in self._last:
             wanted = max(1, int(np.searchsorted(self._last[block][0], level)))
             width = wanted + wanted // 4 + SPARE_VECTORS
-            found = self._refine(block, upper, width, wanted, tolerance=3e-2)
-        if found is None:
-            values, vectors = _by_lapack(upper, len(upper))
-            width = int(1.25 * np.searchsorted(values, level)) + SPARE_VECTORS
-            found = values[:width].astype(float), vectors[:, :width].copy(order="F")
-        self._last[block] = found
-        return found
+            found = self._refine(block, upper, width, wanted, accuracy)
+        elif block in self._smoothed:
+            found = self._afresh(upper, level)
+        if found is not None:
+            return found
+        values, vectors = _by_lapack(upper, len(upper))
+        width = int(1.25 * np.searchsorted(values, level)) + SPARE_VECTORS
+        return values[:width].astype(float), vectors[:, :width].copy(order="F")
+
+    def _afresh(self, upper: Floats, level: float) -> Pairs | None:
+        """The lowest eigenpairs, perhaps not all that are under the level, from random vectors."""
+        start = self._rng.standard_normal((len(upper), int(OPENING_WIDTH * len(upper) ** 0.5)))
+        density = Density.of(upper, start[:, 0])
+        start[:, 0] = density.lowest_vector
+        spread = (abs(level) + abs(density.nodes[0])) / 4
+        return refine_lowest(upper, start, spread, 1, FAIR)
 
     def _refine(
-        self, block: int, upper: Floats, width: int, wanted: int, tolerance: float
+        self, block: int, upper: Floats, width: int, wanted: int, accuracy: Accuracy
     ) -> Pairs | None:
         """`width` eigenpairs from the block's last ones, where that is cheaper than LAPACK."""
         side = len(upper)
-        is_worthwhile = side >= SMALLEST_ITERATED_SIDE and width <= WIDEST_ITERATED_SHARE * side
+        is_worthwhile = side >= SMALLEST_ITERATED_SIDE and width <= accuracy.widest * side
         if self.exact or block not in self._last or not is_worthwhile:
             return None
         values, vectors = (part[..., : width - 2] for part in self._last[block])
@@ -135,7 +176,7 @@ class Eigensolver:
         fresh = self._rng.standard_normal((side, width - len(values)))
         floor = 100 * np.finfo(upper.dtype).eps * np.abs(upper.diagonal()).max()
         spread = max(float(values[-1] - values[0]) / 2, float(floor))
-        return refine_lowest(upper, np.hstack([vectors, fresh]), spread, wanted, tolerance)
+        return refine_lowest(upper, np.hstack([vectors, fresh]), spread, wanted, accuracy)
 
 
 def _by_lapack(upper: Floats, count: int) -> Pairs:

@@ -9,6 +9,7 @@ import scipy.sparse
 
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
+from sosbundle.sdp.density import Density
 from sosbundle.sdp.engines.face import BalancedFace, Face, balancing_scales
 from sosbundle.sdp.engines.sweeps import sweeps, typical_eigenvalue
 from sosbundle.sdp.engines.thin import thin_deficit
@@ -165,3 +166,25 @@ def test_no_workspace_of_lapack_overflows(monkeypatch, side, driver):
     assert (2 * side**2 + 6 * side + 1 < 2**31) == (driver == "evd")
     monkeypatch.setattr("scipy.linalg.eigh", lambda _, **settings: settings["driver"])
     assert all_eigenpairs(np.broadcast_to(0.0, (side, side))) == driver
+
+
+def test_the_density_gives_the_share_of_eigenvalues_under_a_level():
+    rng = np.random.default_rng(8)
+    matrix = np.asfortranarray(with_spectrum(rng, np.repeat([-1.0, 0.5, 2], [150, 300, 50])))
+    density = Density.of(matrix, rng.standard_normal(500))
+    assert density.nodes == pytest.approx([-1, 0.5, 2])
+    assert density.share_below(0) == pytest.approx(0.3, abs=0.08)
+    assert matrix @ density.lowest_vector == pytest.approx(-density.lowest_vector)
+
+
+def test_a_loose_deficit_is_smoothed_once_and_then_follows_the_lowest_eigenpairs():
+    rng, layout = np.random.default_rng(9), Layout([300])
+    solver = Eigensolver(layout, rng)
+    few = with_spectrum(rng, np.concatenate([-rng.random(10), 0.5 + rng.random(290)]))
+    for matrix, is_smoothed, error in (symmetric(rng, 300), True, 0.35), (few, False, 0.02):
+        values, axes = np.linalg.eigh(matrix)
+        lacking = pack(axes * np.maximum(0.1 - values, 0) @ axes.T)
+        deficit = solver.deficit(pack(matrix), 0.1, rough=True, loose=True)
+        assert deficit.is_smoothed == is_smoothed
+        assert np.linalg.norm(deficit.matrix - lacking) < error * np.linalg.norm(lacking)
+        assert deficit.lowest == pytest.approx(values[0], rel=0.05)

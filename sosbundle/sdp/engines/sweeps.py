@@ -23,7 +23,8 @@ from sosbundle.sdp.spectrum import Deficit
 FIRST_LEVEL = 0.1  # δ, as a share of the typical eigenvalue
 LAST_EARLY_LEVEL = 0.01
 CRAMPED_EARLY, CRAMPED = 0.3, 0.05  # freedom that counts as little, above and below that level
-FASTEST_FALL = 3.0  # of δ in one sweep
+CRAMPED_FALL, FASTEST_FALL = 1.2, 3.0  # of δ in one sweep
+HEADROOM = 3.0  # δ over −λmin; a lower target is approached more slowly
 FINEST_ROUGH_LEVEL = 1e-4  # single precision resolves no lower share of the typical eigenvalue
 LONGEST_HISTORY, STEPS_PER_PAIR = 12, 5
 SPARE_VECTORS = 20  # memory that must be free for the history to grow
@@ -56,27 +57,30 @@ def sweeps(
     level, history = FIRST_LEVEL * scale, CurvatureHistory(len(X))
     recent_costs: deque[float] = deque(maxlen=4)
     while True:
-        deficit = deficit_of(X, level, rough=level > FINEST_ROUGH_LEVEL * scale)
+        deficit = deficit_of(X, level, rough=level > FINEST_ROUGH_LEVEL * scale, loose=True)
         yield Sweep(X, deficit)
         descent = tangent(deficit.matrix)
         cost, slope = float(deficit.matrix @ deficit.matrix), float(descent @ descent)
         freedom = np.sqrt(slope / cost) if cost else 0.0  # the deficit's share along the set
         if freedom <= 1e-12:
             return
-        if recent_costs and cost > max(recent_costs):
+        first_length = min(1.5 * cost / slope, 10.0)
+        if deficit.is_smoothed:  # no gradient, so it would mislead the history
+            X = X + first_length * descent
+        elif recent_costs and cost > max(recent_costs):
             X = X + history.retreat(descent)
-            continue
-        recent_costs.append(cost)
-        X = X + history.step(descent, first_length=min(1.5 * cost / slope, 10.0))
-        level = _next_level(level, abs(deficit.lowest), freedom, scale)
+        else:
+            recent_costs.append(cost)
+            X = X + history.step(descent, first_length)
+            level = _next_level(level, abs(deficit.lowest), freedom, scale)
         del deficit, descent
 
 
 def _next_level(level: float, shortfall: float, freedom: float, scale: float) -> float:
     """δ follows −λmin down, and falls further when little freedom shows that it is out of reach."""
-    if freedom < (CRAMPED_EARLY if level > LAST_EARLY_LEVEL * scale else CRAMPED):
-        shortfall = min(shortfall, level / 1.5)
-    return min(level, max(shortfall, level / FASTEST_FALL))
+    is_cramped = freedom < (CRAMPED_EARLY if level > LAST_EARLY_LEVEL * scale else CRAMPED)
+    highest = level / CRAMPED_FALL if is_cramped else level
+    return min(highest, max(HEADROOM * shortfall, level / FASTEST_FALL))
 
 
 class CurvatureHistory:

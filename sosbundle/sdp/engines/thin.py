@@ -22,8 +22,7 @@ def thin_deficit(
     lift: float,
     X: Floats,
     level: float,
-    *,
-    rough: bool,
+    **manner: bool,
 ) -> Deficit:
     """`directions` holds orthonormal columns for some blocks. `lift` is above every level."""
     rest, remedies = X.copy(), {}
@@ -38,9 +37,9 @@ def thin_deficit(
         remedies[block] = U @ (axes * np.maximum(-values, 0) @ axes.T) - 2 * across
         coupling = max(coupling, float(np.linalg.norm(across, 2)))
         thinnest = min(thinnest, values[0])
-    deficit = eigensolver.deficit(rest, level, rough=rough)
+    deficit = eigensolver.deficit(rest, level, **manner)
     for block, U in directions.items():
         add_products(deficit.matrix[eigensolver.layout.span(block)], remedies[block], U)
     lowest = np.linalg.eigvalsh([[deficit.lowest, coupling], [coupling, thinnest]])[0]
     rank = deficit.rank + sum(U.shape[1] for U in directions.values())
-    return Deficit(deficit.matrix, rank, float(lowest))
+    return Deficit(deficit.matrix, rank, float(lowest), deficit.is_smoothed)
