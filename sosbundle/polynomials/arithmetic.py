@@ -20,6 +20,7 @@ from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.reals import Exact, simplified
 
 LONGEST_DENOMINATOR = 2400  # bits; enough for a product of any two floats
+MANY_FLOATS = 1000
 PRODUCTS_AT_ONCE = 2**22
 MACHINE_INTEGERS = 2**63
 FLOAT_INTEGERS = 2**53
@@ -37,6 +38,8 @@ class Terms(NamedTuple):
     def of(cls, rows: Integers, values: Floats | Objects) -> Terms:
         if values.dtype != object and _are_small_integers(np.asarray(values, dtype=float)):
             return cls(rows, values.astype(np.int64))
+        if values.dtype != object and (terms := _of_floats(rows, np.asarray(values, dtype=float))):
+            return terms
         if all(isinstance(value, Fraction | int | float) for value in values):
             ratios = [value.as_integer_ratio() for value in values.tolist()]
             if common := _common_denominator([bottom for _, bottom in ratios]):
@@ -65,11 +68,11 @@ def add(parts: Sequence[Terms], variables: int) -> Terms:
     common = _common_denominator([part.denominator for part in parts])
     if not common or not all(part.is_integral for part in parts):
         values = np.concatenate([as_objects(part.values()) for part in parts])
-        return _collect(Terms(rows, values, is_integral=False), variables)
+        return collect(Terms(rows, values, is_integral=False), variables)
     scaled = [(part, common // part.denominator) for part in parts]
     kind = _integer_type(sum(p.height() * scale * max(len(p.rows), 1) for p, scale in scaled))
     numerators = np.concatenate([part.numerators.astype(kind) * scale for part, scale in scaled])
-    return _collect(Terms(rows, numerators, common), variables)
+    return collect(Terms(rows, numerators, common), variables)
 
 
 def multiply(left: Terms, right: Terms, variables: int) -> Terms:
@@ -86,11 +89,11 @@ def multiply(left: Terms, right: Terms, variables: int) -> Terms:
     rows = rows.reshape(len(left.rows) * len(right.rows), rows.shape[-1])
     if not (left.is_integral and right.is_integral):
         values = np.multiply.outer(as_objects(left.values()), as_objects(right.values()))
-        return _collect(Terms(rows, values.ravel(), is_integral=False), variables)
+        return collect(Terms(rows, values.ravel(), is_integral=False), variables)
     kind = _integer_type(left.height() * right.height() * max(len(rows), 1))
     numerators = np.multiply.outer(left.numerators.astype(kind), right.numerators.astype(kind))
     denominator = left.denominator * right.denominator
-    return _collect(Terms(rows, numerators.ravel(), denominator), variables)
+    return collect(Terms(rows, numerators.ravel(), denominator), variables)
 
 
 def power(base: Terms, exponent: int, variables: int) -> Terms:
@@ -123,7 +126,7 @@ def all_simplified(values: Floats | Objects) -> Objects:
     return np.fromiter(map(simplified, values), object, len(values))
 
 
-def _collect(terms: Terms, variables: int) -> Terms:
+def collect(terms: Terms, variables: int) -> Terms:
     """Add up like terms, and drop those that cancel."""
     order, starts = mono.group(terms.rows, variables)
     sums = np.add.reduceat(terms.numerators[order], starts)
@@ -131,6 +134,19 @@ def _collect(terms: Terms, variables: int) -> Terms:
         sums = all_simplified(sums)
     kept = sums.astype(bool)
     return terms._replace(rows=terms.rows[order[starts[kept]]], numerators=sums[kept])
+
+
+def _of_floats(rows: Integers, values: Floats) -> Terms | None:
+    """Many floats over a power of two; None if they are few, or if machine integers may do."""
+    if len(values) < MANY_FLOATS:
+        return None
+    mantissas, exponents = np.frexp(values)
+    integers = (mantissas * FLOAT_INTEGERS).astype(np.int64)
+    if not np.any(integers % 2):
+        return None
+    bits = max(0, 53 - int(exponents.min()))
+    shifts = (exponents + (bits - 53)).astype(object)
+    return Terms(rows, integers.astype(object) << shifts, 2**bits)
 
 
 def _are_small_integers(values: Floats) -> bool:

@@ -17,6 +17,7 @@ from sosbundle.arrays import Floats, Integers
 
 INDEX = np.int16
 MOST_VARIABLES = int(np.iinfo(INDEX).max) - 1
+LONG = 1000  # entries
 
 
 def count(variables: int, degree: int) -> int:
@@ -119,7 +120,9 @@ def cancel_squares(rows: Integers, signs: Integers) -> Integers:
 
 
 def degrees(rows: Integers) -> Integers:
-    return np.count_nonzero(rows, axis=-1)
+    if rows.size < LONG:
+        return np.count_nonzero(rows, axis=-1)
+    return np.not_equal(rows.T, 0, order="C").sum(axis=0).T  # far quicker than along short rows
 
 
 def multinomials(rows: Integers) -> Floats:

@@ -224,6 +224,7 @@ def terms_in(problem: Problem) -> int:
     return sum(len(p.values) for p in parts)
 
 
+@collection_paused()
 def sphere_problem(
     p: Any,
     radius: Any = 1,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 from dataclasses import dataclass
@@ -98,7 +99,10 @@ class Frame:
         if self._rationals and _is_small(p):
             return _substituted(p, *self._rationals)
         p = self._shift(p)
-        scales = self._scales[p.monomials].prod(axis=1)
+        # Most frames have few different scales, so most terms share their product.
+        kinds = self._first_of_scale[p.monomials]
+        distinct, places = np.unique(np.sort(kinds, axis=1), axis=0, return_inverse=True)
+        scales = self._scales[distinct].prod(axis=1)[places.ravel()]
         return Polynomial(p.variables, p.monomials, p.exact_coefficients * scales)
 
     def enclose(self, p: Polynomial) -> Enclosure:
@@ -108,20 +112,17 @@ class Frame:
         apart, so nothing overflows; it rounds once for the coefficient and twice for each degree.
         Certificate files rely on the exponent that these very roundings give.
         """
-        p = self._shift(p)
-        sizes = np.abs(p.coefficients)  # well within their range, these are rounded alike
-        mantissas, exponents = _split(
-            p.coefficients if np.all((sizes > 1e-300) & (sizes < 1e300)) else p.values
-        )
+        rows, values = self._shifted_values(p)
+        mantissas, exponents = _split(values)
         if self._is_scaled:
             steps, powers = self._split_scales
-            for column in p.monomials.T:
+            for column in rows.T:
                 mantissas, carried = np.frexp(mantissas * steps[column])
                 exponents = exponents + powers[column] + carried
-        exponent = 0 if p.is_zero else int(exponents.max())
+        exponent = int(exponents.max()) if len(rows) else 0
         with np.errstate(under="ignore"):
             coefficients = np.ldexp(mantissas, np.maximum(exponents - exponent, -1100))
-        return Enclosure(p.monomials, coefficients, exponent, (2 * p.degree + 2) * UNIT_ROUNDOFF)
+        return Enclosure(rows, coefficients, exponent, (2 * p.degree + 2) * UNIT_ROUNDOFF)
 
     def __reduce__(self) -> tuple[type[Frame], tuple[Any, ...]]:
         return Frame, (self.center, self.scale)
@@ -131,7 +132,19 @@ class Frame:
             return p
         if self._rationals and _is_small(p):
             return _substituted(p, self._rationals[0], None)
-        return shifted(p, self._centers)
+        terms = shifted(p, self._centers)
+        return Polynomial(p.variables, terms.rows, terms.values())
+
+    def _shifted_values(self, p: Polynomial) -> tuple[Integers, Floats | Objects]:
+        """The terms of p(center + x): each rounded once, or exact if floats may not hold them."""
+        if self._is_moved and self._rationals and is_rational(p) and not _is_small(p):
+            # Reducing each fraction would take longer than the shift.
+            rows, tops, bottom, _ = shifted(p, self._centers)
+            with contextlib.suppress(OverflowError):
+                if _are_in_range(quotients := (tops / bottom).astype(float)):
+                    return rows, quotients
+        p = self._shift(p)
+        return p.monomials, p.coefficients if _are_in_range(p.coefficients) else p.values
 
     # What follows is found once, so that a call costs no more for the variables that p lacks. The
     # tables go by a variable's number, and have an entry for the padding.
@@ -151,6 +164,11 @@ class Frame:
     @functools.cached_property
     def _scales(self) -> Objects:
         return np.array([Fraction(1), *self.scale], dtype=object)
+
+    @functools.cached_property
+    def _first_of_scale(self) -> Integers:
+        firsts: dict[Exact, int] = {}
+        return np.array([firsts.setdefault(scale, k) for k, scale in enumerate(self._scales)])
 
     @functools.cached_property
     def _split_scales(self) -> tuple[Floats, Integers]:
@@ -175,6 +193,11 @@ class Frame:
 def reciprocal(value: Exact) -> Exact:
     """1/value, with no root in its denominator if possible: `expand` does not cancel those."""
     return 1 / value if isinstance(value, Fraction) else to_exact(sympy.radsimp(1 / value))
+
+
+def _are_in_range(values: Floats) -> bool:
+    """Well within their range, floats are rounded as `_split` rounds."""
+    return bool(np.all((np.abs(values) > 1e-300) & (np.abs(values) < 1e300)))
 
 
 def _is_small(p: Polynomial) -> bool:

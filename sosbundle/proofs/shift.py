@@ -2,64 +2,61 @@
 
 from __future__ import annotations
 
-import math
+import operator
 
 import numpy as np
 
-from sosbundle.arrays import Booleans, Integers, Objects
+from sosbundle.arrays import Integers, Objects
 from sosbundle.polynomials import monomials as mono
-from sosbundle.polynomials.arithmetic import Terms
+from sosbundle.polynomials.arithmetic import Terms, collect
 from sosbundle.polynomials.limits import require_room
 from sosbundle.polynomials.polynomial import Polynomial
 
 
-def shifted(p: Polynomial, centers: Objects) -> Polynomial:
-    """`centers` has an entry for each variable's number, and a zero for the padding."""
+def shifted(p: Polynomial, centers: Objects) -> Terms:
+    """`centers` has an entry for each variable's number, and a zero for the padding.
+
+    The terms are distinct and in order, and none is zero.
+    """
     present = np.unique(p.monomials)
     moved = present[centers[present].astype(bool)]
-    if not len(moved):
-        return p
     require_room(_longest_expansion(p.monomials, moved), p.degree, bytes_per_value=100)
     terms, steps = Terms.of(p.monomials, p.values), Terms.of(moved[:, None], centers[moved])
-    count = len(p.variables)
     if not (terms.is_integral and steps.is_integral):
-        rows, values = _expanded(p.monomials, p.exact_coefficients, moved, centers[moved], count)
-        return Polynomial(p.variables, rows, values)
+        terms = Terms(p.monomials, p.exact_coefficients, is_integral=False)
+        return _by_taylor(terms, moved, centers[moved], len(p.variables))
     # In y = q·x, with q the centre's denominator, qᵈ·p and the centre are both integral.
     powers = np.array([steps.denominator**k for k in range(p.degree + 1)], dtype=object)
     values = terms.numerators.astype(object) * powers[p.degree - mono.degrees(p.monomials)]
-    rows, values = _expanded(p.monomials, values, moved, steps.numerators.astype(object), count)
-    total = Terms(rows, values * powers[mono.degrees(rows)], terms.denominator * powers[-1])
-    return Polynomial(p.variables, rows, total.values())
+    rows, values, *_ = _by_taylor(
+        Terms(p.monomials, values), moved, steps.numerators.astype(object), len(p.variables)
+    )
+    return Terms(rows, values * powers[mono.degrees(rows)], terms.denominator * powers[-1])
 
 
-def _expanded(
-    rows: Integers, values: Objects, moved: Integers, centers: Objects, variables: int
-) -> tuple[Integers, Objects]:
-    """By the binomial theorem. In each round, every term moves its last variable not yet moved."""
-    due = _last(rows, np.isin(rows, moved))
-    while due.any():
-        is_due = (rows == due[:, None]) & (rows > 0)
-        powers, center = is_due.sum(axis=1), centers[np.searchsorted(moved, due)]
-        following = _last(rows, np.isin(rows, moved) & (rows < due[:, None]))
-        all_rows, all_values, all_due = [rows], [values], [following]
-        for dropped in range(1, powers.max() + 1):
-            terms = powers >= dropped
-            ways = np.array([math.comb(n, dropped) for n in range(powers.max() + 1)], object)
-            gone = is_due[terms] & (is_due[terms].cumsum(axis=1) <= dropped)
-            all_rows.append(np.sort(np.where(gone, mono.INDEX(0), rows[terms]), axis=1))
-            all_values.append(values[terms] * (ways[powers[terms]] * center[terms] ** dropped))
-            all_due.append(following[terms])
-        rows, due = np.concatenate(all_rows), np.concatenate(all_due)
-        order, starts = mono.group_tagged(rows, due, variables)
-        rows, due = rows[order[starts]], due[order[starts]]
-        values = np.add.reduceat(np.concatenate(all_values)[order], starts)
-    return rows, values
+def _by_taylor(terms: Terms, moved: Integers, centers: Objects, variables: int) -> Terms:
+    """Σ Dᵏp/k!, where D differentiates along the centre. Each summand is integral if both are."""
+    summands = [terms]
+    while len((last := summands[-1]).rows) and last.rows.size:
+        slope = collect(_derivative(last, moved, centers), variables)
+        divide = operator.floordiv if terms.is_integral else operator.truediv
+        summands.append(slope._replace(numerators=divide(slope.numerators, len(summands))))
+    rows = mono.stack([summand.rows for summand in summands])
+    values = np.concatenate([summand.numerators for summand in summands])
+    return collect(terms._replace(rows=rows, numerators=values), variables)
 
 
-def _last(rows: Integers, is_eligible: Booleans) -> Integers:
-    """The highest eligible variable of each row, or 0."""
-    return rows.max(axis=1, where=is_eligible, initial=0)
+def _derivative(terms: Terms, moved: Integers, centers: Objects) -> Terms:
+    """A term for each moved variable of each monomial, which loses its first such factor."""
+    rows, width = terms.rows, terms.rows.shape[1]
+    owners, firsts = np.nonzero(np.isin(rows, moved) & (np.diff(rows, axis=1, prepend=0) > 0))
+    own, due, columns = rows[owners], rows[owners, firsts][:, None], np.arange(width - 1)
+    powers = mono.degrees(own == due)
+    factors = np.multiply.outer(centers, np.arange(width + 1).astype(object))
+    return terms._replace(
+        rows=np.where(columns < firsts[:, None], own[:, :-1], own[:, 1:]),
+        numerators=terms.numerators[owners] * factors[np.searchsorted(moved, due[:, 0]), powers],
+    )
 
 
 def _longest_expansion(rows: Integers, moved: Integers) -> int:

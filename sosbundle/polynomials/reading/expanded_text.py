@@ -54,9 +54,12 @@ def read_expanded(text: str, read_part: Callable[[int, int], list[Term]]) -> lis
                     if term.coefficient != 1:  # a constant, such as pi
                         return None
                     known[key] = term.names
-        top, shift = int(whole + decimals or 1), int(exponent or 0) - len(decimals)
-        top *= 10 ** max(shift, 0) * (-1 if sign == "-" else 1)
-        bottom = 10 ** max(-shift, 0) * int(divisor or 1) * int(last_divisor or 1)
+        top, bottom = int(sign + (whole + decimals or "1")), 10 ** len(decimals)
+        if exponent:
+            shift = int(exponent)
+            top, bottom = top * 10 ** max(shift, 0), bottom * 10 ** max(-shift, 0)
+        if divisor or last_divisor:
+            bottom *= int(divisor or 1) * int(last_divisor or 1)
         names = sum(map(known.__getitem__, factors), ())
         terms.append(Term(top if bottom == 1 else Fraction(top, bottom), names))
     return terms

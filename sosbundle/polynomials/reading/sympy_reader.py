@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -162,12 +163,12 @@ def _dense_terms(
     parts: list[tuple[tuple[str, ...], Any]] = [((), nested)]
     for depth, name in enumerate(variables, 1):
         zero = zeros[len(variables) - depth]
-        require_degree(max((len(by_power) for _, by_power in parts), default=0) - 1)
+        require_degree(max(map(len, map(operator.itemgetter(1), parts)), default=0) - 1)
         parts = [
             (names + name * exponent, part)
             for names, by_power in parts
             for exponent, part in enumerate(reversed(by_power))
-            if part != zero
+            if part and (depth == len(variables) or part != zero)
         ]
     return parts
 

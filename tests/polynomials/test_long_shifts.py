@@ -1,0 +1,49 @@
+"""Frames on polynomials of many terms, against exact evaluation."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+import sympy
+
+import sosbundle as sb
+from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.arithmetic import Terms
+from sosbundle.proofs.frame import Frame
+
+CENTERS = [Fraction(1, 3), Fraction(0), Fraction(-0.1), Fraction(7), Fraction(0), Fraction(2, 7)]
+SCALES = [Fraction(3, 2), Fraction(1), Fraction(3, 2), Fraction(-5), Fraction(1, 9), Fraction(1)]
+
+
+def long_polynomial(sizes):
+    rows, rng = mono.up_to(6, 7), np.random.default_rng(0)
+    coefficients = rng.standard_normal(len(rows)) * rng.choice(sizes, len(rows))
+    return sb.Polynomial.from_terms(mono.to_exponents(rows, 6), coefficients)
+
+
+@pytest.mark.parametrize("sizes", [[1], [1e-320, 1, 1e305], [1e-305], [1e305]])
+def test_a_substitution_keeps_the_values_and_its_enclosure_is_its_rounding(sizes):
+    p, frame = long_polynomial(sizes), Frame(tuple(CENTERS), tuple(SCALES))
+    q, u = frame.substitute(p), [Fraction(k, 11) for k in range(-2, 4)]
+    x = [c + s * own for c, s, own in zip(CENTERS, SCALES, u, strict=True)]
+    assert q.exact_value(u) == p.exact_value(x)
+    enclosure = frame.enclose(p)
+    assert np.array_equal(enclosure.monomials, q.monomials)
+    exact = [float(value / Fraction(2) ** enclosure.exponent) for value in q.exact_coefficients]
+    assert enclosure.coefficients == pytest.approx(exact, rel=enclosure.error, abs=1e-307)
+
+
+def test_a_shift_by_an_irrational_centre():
+    p = sb.Polynomial.from_string("(x + 2y - 1)^5 + x^9")
+    x, y = p.variables
+    frame = Frame((sympy.sqrt(2), Fraction(1, 3)), (Fraction(1), Fraction(1)))
+    expected = p.to_sympy().subs({x: x + sympy.sqrt(2), y: y + sympy.Rational(1, 3)})
+    assert sympy.expand(frame.substitute(p).to_sympy() - expected) == 0
+
+
+@pytest.mark.parametrize("sizes", [[1], [1e-320, 0, 1e305], [1e305]])
+def test_many_floats_over_one_denominator_are_exact(sizes):
+    rng = np.random.default_rng(1)
+    values = rng.standard_normal(2000) * rng.choice(sizes, 2000)
+    terms = Terms.of(mono.up_to(1999, 1), values)
+    assert [*map(Fraction, terms.values())] == [*map(Fraction, values)]
