@@ -56,7 +56,7 @@ def find_escape(
     problem: Problem, points: Floats, rng: np.random.Generator, monitor: Monitor
 ) -> Escape | None:
     """An exactly checked escape, if one is found. `points` are rows x where local search ended."""
-    if problem.minimand.degree == 0 or is_late(monitor):
+    if problem.minimand.degree == 0 or _rises_every_way(problem.minimand) or is_late(monitor):
         return None
     sides = [*map(len, problem.meaning.matrices)] if problem.meaning else []
     if 0 < max(sides, default=0) <= LARGEST_MATRIX:  # its factor would need roots along a curve
@@ -70,6 +70,15 @@ def find_escape(
             if is_late(monitor):
                 break
     return None
+
+
+def _rises_every_way(f: Polynomial) -> bool:
+    """Whether its top terms are positive multiples of squares, with a power of each variable."""
+    is_top = f.monomials.all(axis=1)
+    rows = f.monomials[is_top]
+    if f.degree % 2 or np.any(rows[:, ::2] != rows[:, 1::2]) or np.any(f.coefficients[is_top] <= 0):
+        return False
+    return np.count_nonzero(rows[:, 0] == rows[:, -1]) == len(f.variables)
 
 
 def _candidates(

@@ -16,6 +16,9 @@ from sosbundle.runtime.deadline import is_late
 
 MOST_GRADIENT_STEPS = 150
 HEAT = 15  # steps in a large problem, after which the worse half of the starts drop out
+LAP, HOPE = 6, 10.0  # a start drops out if it is so many laps' progress behind the best
+FINAL, FINALISTS = 40, 12  # after so many steps, only so many go on
+FEWEST_RACE_VARIABLES = 15  # with fewer, a step takes as long for one start as for all
 SETTLED = 1e-4  # a start is done when a full step moves it less than this
 FIRST_MOVE, LONGEST_MOVE = 1e-3, 0.1  # of any one coordinate, in a cautious descent
 
@@ -74,14 +77,18 @@ def projected_gradient(floats: FloatProblem, region: RoundSet, starts: Floats) -
     In a large problem one long step would spoil some part of a good start, so there the steps are
     short in every coordinate, and none may go uphill.
     """
+    is_race = floats.variables >= FEWEST_RACE_VARIABLES and not floats.is_large
+    is_bounded = not np.any(floats.movable & (region.groups == len(region.is_sphere) - 1))
+    objective = floats.objective.roughened() if is_race and is_bounded else floats.objective
 
     def state_at(points: Floats) -> tuple[Floats, Floats]:
-        values, gradients = floats.objective.values_and_gradients(points)
+        values, gradients = objective.values_and_gradients(points)
         return values, region.along(points, gradients * floats.movable[:, None])
 
     points = region.project(starts)
     ends, running = points.copy(), np.arange(points.shape[1])
     (values, slopes), lengths = state_at(points), np.full(points.shape[1], np.inf)
+    at_lap, record = np.full(len(running), np.inf), np.inf
     for step in range(MOST_GRADIENT_STEPS):
         if is_late(floats.monitor):
             break
@@ -104,6 +111,12 @@ def projected_gradient(floats: FloatProblem, region: RoundSet, starts: Floats) -
         going = (_squares(move) > SETTLED**2) & (reach < FAR)
         if floats.is_large and step % HEAT == HEAT - 1:
             going &= values <= np.median(values)
+        if is_race and step % LAP == LAP - 1:
+            record = min(record, values.min())
+            going &= values - record <= HOPE * np.abs(at_lap[running] - values)
+            at_lap[running] = values
+            if step >= FINAL:
+                going[np.argsort(values)[FINALISTS:]] = False
         if not going.all():
             points, values, slopes = points[:, going], values[going], slopes[:, going]
             lengths, running = lengths[going], running[going]

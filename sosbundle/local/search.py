@@ -126,6 +126,9 @@ class LocalSearch:
 
     def runners_up(self, margin: float) -> Floats:
         """The local minima within a margin of the best value, best first."""
+        self._passed_over = [
+            p for p in self._passed_over if not self._is_near(p, self.points, VALLEY)
+        ]
         self.polish_the_rest(margin)
         near = (minimum.point for minimum in self.beaten if minimum.value <= self.value + margin)
         return np.vstack([self.points[:0], *near])

@@ -5,13 +5,14 @@ Points are the columns of a (variables, count) array.
 
 from __future__ import annotations
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg.blas import dgemm
+from scipy.linalg import get_blas_funcs
 
 from sosbundle.arrays import Floats, Integers, Sparse
 from sosbundle.polynomials import monomials as mono
@@ -35,7 +36,7 @@ class MonomialTable:
 
     def __init__(self, rows: Integers, variables: int) -> None:
         self.variables = variables
-        self.columns = mono.with_width(rows, max(1, rows.shape[1])).T.astype(np.intp)
+        self.columns = mono.with_width(rows, max(1, rows.shape[1])).T.astype(np.intp, order="C")
 
     @functools.cached_property
     def _owners(self) -> Floats | Sparse:
@@ -46,7 +47,7 @@ class MonomialTable:
         return scipy.sparse.csc_array((np.ones(shape[1]), owners, np.arange(shape[1] + 1)), shape)
 
     def factors(self, points: Floats) -> Floats:
-        return np.concatenate([np.ones((1, *points.shape[1:])), points])[self.columns]
+        return np.concatenate([np.ones((1, *points.shape[1:])), points]).take(self.columns, axis=0)
 
     def values(self, points: Floats) -> Floats:
         return self.factors(points).prod(axis=0)
@@ -127,10 +128,25 @@ class Objective:
             matrix = scipy.sparse.csr_array((polynomial.coefficients, cells), (side, side))
             self._matrix = matrix + matrix.T
 
+    @property
+    def _is_dear(self) -> bool:
+        """Whether a gradient's time goes to the product with a dense M."""
+        return isinstance(self._matrix, np.ndarray) and self._matrix.size > SMALL_MATRIX
+
+    def roughened(self) -> Objective:
+        """The same with M in single precision, if that is quicker."""
+        rough = copy.copy(self)
+        if self._is_dear:
+            rough._matrix = self._matrix.astype(np.float32)
+        return rough
+
     def _times(self, v: Floats) -> Floats:
-        if isinstance(self._matrix, np.ndarray) and self._matrix.size > SMALL_MATRIX:
-            return dgemm(1.0, v.T, self._matrix).T
-        return self._matrix @ v
+        if not self._is_dear:
+            return self._matrix @ v
+        gemm, gemv = get_blas_funcs(("gemm", "gemv"), (self._matrix,))
+        if v.shape[1:] == (1,):
+            return gemv(1.0, self._matrix, v[:, 0])[:, None]
+        return gemm(1.0, v.T, self._matrix).T
 
     def values(self, points: Floats) -> Floats:
         v = self._table.values(points)

@@ -25,6 +25,7 @@ from fractions import Fraction
 import numpy as np
 
 from sosbundle.arrays import Booleans, Floats, Sparse
+from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.sparse_calculus import SparseSystem
 from sosbundle.proofs.frame import UNIT_ROUNDOFF, Enclosure
 from sosbundle.proofs.singular_values import least_singular_value
@@ -56,12 +57,12 @@ class Estimator:
     def __init__(self, polynomials: Sequence[Enclosure], movable: Booleans) -> None:
         self.system, self._movable = SparseSystem(polynomials, len(movable)), movable
         self._accuracy = np.array([q.error + (q.degree + 2) * UNIT_ROUNDOFF for q in polynomials])
-        self._degrees = np.count_nonzero(self.system.monomials, axis=1)
+        self._degrees = mono.degrees(self.system.monomials)
 
     def at(self, u: Floats) -> Estimates:
         system, degrees, cells = self.system, self._degrees, self.system.jacobian_cells
         terms, reach = system.terms(u), np.append(1.0, np.maximum(np.abs(u) + REACH, 1))
-        widest = reach[system.monomials.T].max(axis=0, initial=1.0)
+        widest = reach.take(system.monomials.T).max(axis=0, initial=1.0)
         powers = 1.01 * widest**degrees
         errors = self._accuracy * system.totals(1.01 * np.abs(terms) + TINY * powers)
         sizes = (np.abs(system.coefficients) + TINY) * powers * degrees / widest
@@ -80,7 +81,7 @@ class Estimator:
 
     def _sums(self, terms: Floats) -> Floats:
         """Each rounded once."""
-        remaining = iter(terms.tolist())
+        remaining = iter(terms.data)
         return np.array([math.fsum(itertools.islice(remaining, n)) for n in self.system.lengths])
 
 

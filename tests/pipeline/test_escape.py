@@ -107,3 +107,10 @@ def test_an_escape_keeps_off_an_excluded_boundary(objective, constraints, has_on
     escape = search(problem)
     assert (escape is not None) == has_one
     assert not has_one or all(g.exact_value(escape.curve.at(10**40)) > 0 for g in problem.strict)
+
+
+@pytest.mark.parametrize(
+    "text", ["x^4 + x^2*y^2 - y^3", "x^4 + y^4 - 3x^2*y^2", "x^4 + y^4 + 3x^3*y"]
+)
+def test_top_terms_that_only_look_coercive_are_searched(text):
+    assert sb.minimize(text).status == "unbounded"
