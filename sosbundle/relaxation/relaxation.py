@@ -35,6 +35,9 @@ if TYPE_CHECKING:
 # projection's condition number grows with the order unless the share is ½.
 CONSTANT_SHARE, HIGHEST_LOW_ORDER = 0.25, 5
 CONSTANT_SHARE_OF_SIGNS = 1 / 13  # at order 2, where it halves the sweeps on quadratic programs
+# An even polynomial on a sphere takes fewer sweeps the less of |v|² is left to the monomial 1. That
+# costs the bound a digit or two, which a small relaxation would not repay.
+LIGHTEST_CONSTANT, SMALLEST_LIGHTENED_SIDE = 0.002, 150
 MOST_MOMENT_VECTORS = 100
 
 
@@ -74,6 +77,8 @@ class Relaxation:
             share = CONSTANT_SHARE if order <= HIGHEST_LOW_ORDER and scaled.is_bounded else 0.5
             if order == 2 and len(scaled.signs) == scaled.variables:
                 share = CONSTANT_SHARE_OF_SIGNS
+            elif share == CONSTANT_SHARE and _gains_from_a_light_constant(ansatz):
+                share = min(share, LIGHTEST_CONSTANT ** (1 / order))
             square = (1 - share) / max(1, len(scaled.domain.balls) + len(scaled.signs))
             ansatz = weighted(ansatz, share, square)
         return cls(split_by_symmetry(ansatz), order)
@@ -216,6 +221,15 @@ class Relaxation:
             f"<Relaxation of order {self.order}: Gram side {len(self.main.basis)}, "
             f"{len(self.terms)} block(s), {len(self.program.b)} equations>"
         )
+
+
+def _gains_from_a_light_constant(ansatz: Ansatz) -> bool:
+    scaled, side = ansatz.identity.scaled, ansatz.identity.terms[0].side
+    is_on_sphere = len(scaled.equalities) == 1 and not (scaled.inequalities or scaled.signs)
+    if side < SMALLEST_LIGHTENED_SIDE or not is_on_sphere:
+        return False
+    parts = scaled.objective, *scaled.equalities.values()
+    return not any(np.any(mono.degrees(part.monomials) % 2) for part in parts)
 
 
 def joined(terms: list[GramTerm]) -> GramTerm:

@@ -68,6 +68,26 @@ class AffineSet:
         normal = self._adjoint @ self._equations.solve(self._A @ V)[0]
         return np.subtract(V, normal, out=normal)
 
+    def tangent_under(
+        self, columns: Sparse, solve: Callable[[Floats], Floats]
+    ) -> Callable[[Floats], Floats]:
+        """`tangent` for the points that are also orthogonal to some very sparse columns.
+
+        `solve` inverts the inner products of their tangent parts.
+        """
+        images, lengths = self._A @ columns, np.diff(columns.indptr)
+        of_columns, of_images = columns.T, images.T
+
+        def tangent(V: Floats) -> Floats:
+            right = self._A @ V
+            weights = solve(of_columns @ V - of_images @ self._equations.solve(right)[0])
+            right -= images @ weights
+            normal = self._adjoint @ self._equations.solve(right)[0]
+            np.add.at(normal, columns.indices, columns.data * np.repeat(weights, lengths))
+            return np.subtract(V, normal, out=normal)
+
+        return tangent
+
     def project(self, X: Floats, passes: int = 2) -> Floats:
         """The nearest point of the set. A second pass removes the rounding errors of the first."""
         for _ in range(passes):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from sosbundle.arrays import Floats
-from sosbundle.sdp.dense import product, symmetric_product
+from sosbundle.sdp.dense import symmetric_product
 from sosbundle.sdp.layout import SQRT2, diagonal_positions, pack, unpack_upper
 
 MOST_SINGLE_COLUMNS = 4  # with more, one pass over the whole matrix is quicker
@@ -27,8 +27,7 @@ def add_products(packed: Floats, left: Floats, right: Floats) -> None:
     """Add the symmetric part of left·rightᵀ to M, in place."""
     side, count = left.shape
     if count > MOST_SINGLE_COLUMNS:
-        whole = product(left, right.T / 2)
-        packed += pack(whole + whole.T)
+        packed += pack(blas.dsyr2k(0.5, left, right))
         return
     for first, second in zip(left.T, right.T, strict=True):
         blas.dspr2(side, 1 / SQRT2, first, second, packed, overwrite_ap=True)

@@ -15,10 +15,12 @@ import scipy.linalg
 from sosbundle.arrays import Floats
 from sosbundle.sdp.dense import orthonormal, product, symmetric_product
 from sosbundle.sdp.lapack import all_eigenpairs
+from sosbundle.sdp.layout import unpack_upper
 
 MOST_RESTARTS = 8
 MOST_SHIFTS = 6
-LEADING = 8
+LEADING = 8  # columns of the start, from which the shift is chosen
+CANCELLATION = 1e4  # up to which one pass leaves vectors orthogonal enough
 
 
 class Accuracy(NamedTuple):
@@ -28,35 +30,23 @@ class Accuracy(NamedTuple):
 
 
 def refine_lowest(
-    upper: Floats, start: Floats, spread: float, wanted: int, accuracy: Accuracy
+    packed: Floats, start: Floats, spread: float, wanted: int, accuracy: Accuracy
 ) -> tuple[Floats, Floats] | None:
     """As many of the lowest eigenpairs as `start` has columns, or None if they do not settle.
 
     `spread` is a guess at how far the spectrum reaches below the lowest Ritz value of the first
     columns of `start`. The first `wanted` pairs are refined to the accuracy.
     """
-    vectors = orthonormal(np.asfortranarray(start, dtype=upper.dtype))
-    first = vectors[:, : max(LEADING, vectors.shape[1] // 4)]
-    highest = np.linalg.eigvalsh(product(first.T, symmetric_product(upper, first)))[0]
-    factorise, solve = scipy.linalg.get_lapack_funcs(("potrf", "potrs"), (upper,))
-    factor = np.empty_like(upper)
-    for attempt in range(MOST_SHIFTS):
-        shift = spread * 4**attempt - highest
-        np.copyto(factor, upper)
-        np.fill_diagonal(factor, upper.diagonal() + shift)
-        if factorise(factor, overwrite_a=True, clean=False)[1] == 0:
-            break
-    else:
+    vectors = orthonormal(np.asfortranarray(start, dtype=packed.dtype))
+    if (found := _shifted_factor(packed, vectors[:, :LEADING], spread)) is None:
         return None
-
+    (factor, shift), solve = found, scipy.linalg.get_lapack_funcs("potrs", (packed,))
     side, width = vectors.shape
-    basis = np.empty((side, accuracy.steps * width), dtype=upper.dtype, order="F")
+    basis = np.empty((side, accuracy.steps * width), dtype=packed.dtype, order="F")
     images = np.empty_like(basis)
     for _ in range(MOST_RESTARTS):
         for known in range(0, basis.shape[1], width):
-            for _ in range(2 if known else 0):  # twice is enough, even for converged vectors
-                span = basis[:, :known]
-                vectors = orthonormal(vectors - product(span, product(span.T, vectors)))
+            vectors = _orthonormal_beyond(basis[:, :known], vectors) if known else vectors
             basis[:, known : known + width] = vectors
             images[:, known : known + width] = vectors = solve(factor, vectors)[0]
         inverses, rotation = all_eigenpairs(product(images.T, basis))
@@ -66,4 +56,27 @@ def refine_lowest(
         vectors = orthonormal(improved)
         if residuals[:wanted].max() <= accuracy.tolerance * inverses[0]:
             return 1 / inverses.astype(float) - shift, vectors
+    return None
+
+
+def _orthonormal_beyond(span: Floats, vectors: Floats) -> Floats:
+    for _ in range(2):  # twice is enough, even for converged vectors
+        overlaps = product(span.T, vectors)
+        vectors = orthonormal(rest := vectors - product(span, overlaps))
+        if np.linalg.norm(overlaps) < CANCELLATION * np.abs((vectors * rest).sum(axis=0)).min():
+            break
+    return vectors
+
+
+def _shifted_factor(packed: Floats, first: Floats, spread: float) -> tuple[Floats, float] | None:
+    """The Cholesky factor of X + σI, and σ."""
+    upper = unpack_upper(packed)
+    highest = np.linalg.eigvalsh(product(first.T, symmetric_product(upper, first)))[0]
+    factorise = scipy.linalg.get_lapack_funcs("potrf", (upper,))
+    for attempt in range(MOST_SHIFTS):
+        shift = spread * 4**attempt - highest
+        np.fill_diagonal(upper, upper.diagonal() + shift)
+        if factorise(upper, overwrite_a=True, clean=False)[1] == 0:
+            return upper, shift
+        upper = unpack_upper(packed)
     return None

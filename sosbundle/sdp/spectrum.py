@@ -13,7 +13,7 @@ from sosbundle.arrays import Floats
 from sosbundle.sdp.dense import gram_upper, orthonormal, product, symmetric_product
 from sosbundle.sdp.density import Density, smooth_deficit
 from sosbundle.sdp.lapack import all_eigenpairs
-from sosbundle.sdp.layout import Layout, pack, unpack_upper
+from sosbundle.sdp.layout import Layout, diagonal_positions, pack, unpack_upper
 from sosbundle.sdp.shift_invert import Accuracy, refine_lowest
 
 Pairs: TypeAlias = tuple[Floats, Floats]  # ascending eigenvalues, and eigenvectors as columns
@@ -43,6 +43,7 @@ class Deficit:
 
     matrix: Floats  # the positive part of level·I − X, packed
     rank: int
+    side: int  # of all the blocks together
     lowest: float  # the least eigenvalue of X
     is_smoothed: bool = False  # the matrix is only a likeness of that part
 
@@ -70,10 +71,10 @@ class Eigensolver:
         """The `count` lowest eigenpairs over all the blocks."""
         pairs = self._of_small_blocks(X)
         for block in self.layout.large_blocks:
-            upper = unpack_upper(X[self.layout.span(block)])
-            width = min(count + SPARE_VECTORS, len(upper))
-            found = self._refine(block, upper, width, 1, FINE)
-            pairs[block] = self._last[block] = found or _by_lapack(upper, width)
+            packed = X[self.layout.span(block)]
+            width = min(count + SPARE_VECTORS, self.layout.sides[block])
+            found = self._refine(block, packed, width, 1, FINE)
+            pairs[block] = self._last[block] = found or _by_lapack(unpack_upper(packed), width)
         return _lowest_of(pairs, count)
 
     def dominant(self, X: Floats, count: int) -> Eigenpairs:
@@ -109,7 +110,7 @@ class Eigensolver:
             own = own or self._of_large_block(block, packed, level, LOOSE if loose else FAIR)
             matrix[span], is_smoothed = own.matrix, is_smoothed or own.is_smoothed
             rank, lowest = rank + own.rank, min(lowest, own.lowest)
-        return Deficit(matrix, rank, float(lowest), is_smoothed)
+        return Deficit(matrix, rank, sum(self.layout.sides), float(lowest), is_smoothed)
 
     def _likeness(self, block: int, packed: Floats, level: float) -> Deficit | None:
         """Of the deficit of a new block that has many eigenvalues under the level."""
@@ -123,7 +124,9 @@ class Eigensolver:
         if (likeness := smooth_deficit(upper, level, density)) is None:
             return None
         self._smoothed.add(block)
-        return Deficit(pack(likeness), round(share * side), density.nodes[0], is_smoothed=True)
+        return Deficit(
+            pack(likeness), round(share * side), side, density.nodes[0], is_smoothed=True
+        )
 
     def _of_large_block(
         self, block: int, packed: Floats, level: float, accuracy: Accuracy
@@ -131,7 +134,7 @@ class Eigensolver:
         values, vectors = self._last[block] = self._below(block, packed, level, accuracy)
         lacking = (level - values[values < level]).astype(vectors.dtype)
         matrix = pack(gram_upper(vectors[:, : len(lacking)] * np.sqrt(lacking)))
-        return Deficit(matrix, len(lacking), values[0])
+        return Deficit(matrix, len(lacking), len(vectors), values[0])
 
     def _of_small_blocks(self, X: Floats) -> dict[int, Pairs]:
         pairs: dict[int, Pairs] = {}
@@ -142,41 +145,42 @@ class Eigensolver:
 
     def _below(self, block: int, packed: Floats, level: float, accuracy: Accuracy) -> Pairs:
         """The eigenpairs under a level, and a few more."""
-        upper, found = unpack_upper(packed), None
+        found = None
         if block in self._last:
             wanted = max(1, int(np.searchsorted(self._last[block][0], level)))
             width = wanted + wanted // 4 + SPARE_VECTORS
-            found = self._refine(block, upper, width, wanted, accuracy)
+            found = self._refine(block, packed, width, wanted, accuracy)
         elif block in self._smoothed:
-            found = self._afresh(upper, level)
+            found = self._afresh(block, packed, level)
         if found is not None:
             return found
-        values, vectors = _by_lapack(upper, len(upper))
+        values, vectors = all_eigenpairs(unpack_upper(packed))
         width = int(1.25 * np.searchsorted(values, level)) + SPARE_VECTORS
         return values[:width].astype(float), vectors[:, :width].copy(order="F")
 
-    def _afresh(self, upper: Floats, level: float) -> Pairs | None:
+    def _afresh(self, block: int, packed: Floats, level: float) -> Pairs | None:
         """The lowest eigenpairs, perhaps not all that are under the level, from random vectors."""
-        start = self._rng.standard_normal((len(upper), int(OPENING_WIDTH * len(upper) ** 0.5)))
-        density = Density.of(upper, start[:, 0])
+        side = self.layout.sides[block]
+        start = self._rng.standard_normal((side, int(OPENING_WIDTH * side**0.5)))
+        density = Density.of(unpack_upper(packed), start[:, 0])
         start[:, 0] = density.lowest_vector
         spread = (abs(level) + abs(density.nodes[0])) / 4
-        return refine_lowest(upper, start, spread, 1, FAIR)
+        return refine_lowest(packed, start, spread, 1, FAIR)
 
     def _refine(
-        self, block: int, upper: Floats, width: int, wanted: int, accuracy: Accuracy
+        self, block: int, packed: Floats, width: int, wanted: int, accuracy: Accuracy
     ) -> Pairs | None:
         """`width` eigenpairs from the block's last ones, where that is cheaper than LAPACK."""
-        side = len(upper)
+        side = self.layout.sides[block]
         is_worthwhile = side >= SMALLEST_ITERATED_SIDE and width <= accuracy.widest * side
         if self.exact or block not in self._last or not is_worthwhile:
             return None
         values, vectors = (part[..., : width - 2] for part in self._last[block])
         # Fresh directions find what has come down since, also in a part that X keeps apart.
         fresh = self._rng.standard_normal((side, width - len(values)))
-        floor = 100 * np.finfo(upper.dtype).eps * np.abs(upper.diagonal()).max()
+        floor = 100 * np.finfo(packed.dtype).eps * np.abs(packed[diagonal_positions(side)]).max()
         spread = max(float(values[-1] - values[0]) / 2, float(floor))
-        return refine_lowest(upper, np.hstack([vectors, fresh]), spread, wanted, accuracy)
+        return refine_lowest(packed, np.hstack([vectors, fresh]), spread, wanted, accuracy)
 
 
 def _by_lapack(upper: Floats, count: int) -> Pairs:

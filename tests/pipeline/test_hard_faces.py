@@ -7,14 +7,16 @@ import pytest
 
 import sosbundle as sb
 from sosbundle.local import search
-from sosbundle.pipeline.routes import on_face
+from sosbundle.pipeline.climb import scale_problem
+from sosbundle.pipeline.routes import best_iterate, on_face
+from sosbundle.runtime.monitor import Monitor
 
 
 def test_a_badly_scaled_face_is_balanced(monkeypatch):
     p = sb.gallery.rosenbrock(20)
     balanced = sb.minimize_on_sphere(p, 2, radius=4, max_iter=600)
-    monkeypatch.setattr(on_face, "balancing_scales", lambda diagonal: None)
-    monkeypatch.setattr(on_face, "NEAR", 0.0)
+    monkeypatch.setattr(on_face, "balancing_scales", lambda diagonal, excess: None)
+    monkeypatch.setattr(on_face, "MOST_NEAR", 0)
     plain = sb.minimize_on_sphere(p, 2, radius=4, max_iter=600)
     assert balanced.status == plain.status == "optimal"
     assert balanced.certificate.verify()
@@ -32,10 +34,10 @@ def test_a_runner_up_that_nearly_ties_is_no_obstacle(monkeypatch):
 
     # The quadratic part ties each point with its negative, so the linear part decides.
     tied = solve(np.zeros(24))
-    linear = 1e-4 * tied.fun * tied.x / 24
+    linear = 1e-5 * tied.fun * tied.x / 24
     thin = solve(linear)
-    monkeypatch.setattr(on_face, "NEAR", 0.0)
-    assert (thin.status, thin.fun) == ("optimal", pytest.approx(1.0001 * tied.fun, rel=1e-9))
+    monkeypatch.setattr(on_face, "MOST_NEAR", 0)
+    assert (thin.status, thin.fun) == ("optimal", pytest.approx(1.00001 * tied.fun, rel=1e-9))
     assert thin.nit < 0.7 * solve(linear).nit
 
 
@@ -52,3 +54,32 @@ def test_free_signs_end_where_no_flip_helps():
     p = sb.Polynomial.from_tensor(Q)
     x = sb.minimize(p, [sb.binary(p.variables, (-1, 1))], order=1, max_iter=1).x
     assert all(flipped @ Q @ flipped > x @ Q @ x for flipped in x * (1 - 2 * np.eye(40)))
+
+
+def test_tabu_search_beats_plain_descent_on_free_signs(monkeypatch):
+    p = sb.Polynomial.from_tensor(np.random.default_rng(2).standard_normal((250, 250)))
+    problem = sb.Problem(p, [sb.binary(p.variables, (-1, 1))])
+
+    def best_value():
+        local = search.LocalSearch(
+            scale_problem(problem, Monitor()), np.random.default_rng(0), Monitor()
+        )
+        local.explore()
+        return local.value
+
+    with_tabu = best_value()
+    monkeypatch.setattr("sosbundle.local.sign_flips.TABU_STEPS", 0)
+    assert with_tabu < best_value() - 1e-6
+
+
+def test_a_proof_that_falls_short_is_tried_again_on_a_later_sweep(monkeypatch):
+    certify_point, calls = best_iterate.certify_point, []
+
+    def fail_once(*arguments):
+        calls.append(arguments)
+        return certify_point(*arguments) if len(calls) > 1 else None
+
+    monkeypatch.setattr(best_iterate, "certify_point", fail_once)
+    result = sb.minimize_on_sphere(sb.gallery.random_quartic(12), sparsity="none")
+    assert (result.status, set(result.steps), len(calls)) == ("optimal", {"sweep"}, 2)
+    assert calls[0][3] == calls[1][3] == 0  # neither iterate promised more than the other

@@ -1,5 +1,6 @@
 """Each fast kernel against the plain way of doing the same."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -11,6 +12,7 @@ from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.density import Density
 from sosbundle.sdp.engines.face import BalancedFace, Face, balancing_scales
+from sosbundle.sdp.engines.history import CurvatureHistory
 from sosbundle.sdp.engines.sweeps import sweeps, typical_eigenvalue
 from sosbundle.sdp.engines.thin import thin_deficit
 from sosbundle.sdp.lapack import all_eigenpairs
@@ -92,12 +94,10 @@ def test_a_balanced_face_has_the_points_of_the_plain_one():
 
 
 def test_only_a_diagonal_with_many_large_entries_is_balanced():
-    assert balancing_scales(np.append(np.ones(200), 1e4)) is None
-    assert balancing_scales(np.repeat([0.5, 1, 100], [10, 80, 10]))[[0, 50, -1]].tolist() == [
-        1,
-        1,
-        10,
-    ]
+    uneven = np.repeat([0.5, 1, 100], [10, 80, 10])
+    assert balancing_scales(uneven, 10)[[0, 50, -1]].tolist() == [1, 1, 10]
+    assert balancing_scales(np.append(np.ones(200), 1e4), 10) is None
+    assert balancing_scales(uneven, 200) is None
 
 
 def test_the_thin_deficit_is_that_of_the_rest_and_the_coupling():
@@ -188,3 +188,38 @@ def test_a_loose_deficit_is_smoothed_once_and_then_follows_the_lowest_eigenpairs
         assert deficit.is_smoothed == is_smoothed
         assert np.linalg.norm(deficit.matrix - lacking) < error * np.linalg.norm(lacking)
         assert deficit.lowest == pytest.approx(values[0], rel=0.05)
+
+
+@pytest.mark.parametrize(("size", "kept", "error"), [(40, 12, 1e-8), (140_000, 4, 1e-3)])
+def test_the_history_gives_the_steps_of_the_two_loop_recursion(size, kept, error):
+    rng, history = np.random.default_rng(10), CurvatureHistory(size)
+    curvatures, x, pairs, last = np.geomspace(1, 1e3, size), rng.standard_normal(size), [], None
+    for count in range(45):
+        descent = -curvatures * x
+        if last is not None:
+            pairs = [*pairs, (last[1], last[0] - descent)][-(kept if count < 35 else 12) :]
+        expected, shares = descent.copy(), []
+        for move, fall in reversed(pairs):
+            shares.append(move @ expected / (move @ fall))
+            expected -= shares[-1] * fall
+        expected *= pairs[-1][0] @ pairs[-1][1] / (pairs[-1][1] @ pairs[-1][1]) if pairs else 1e-3
+        for move, fall in pairs:
+            expected += (shares.pop() - fall @ expected / (move @ fall)) * move
+        step = history.step(descent, 1e-3).astype(float)
+        assert np.linalg.norm(step - expected) < error * np.linalg.norm(expected)
+        x, last = x + step, (descent, step)
+
+
+def test_sweeps_recover_from_a_first_deficit_that_missed_most_eigenvalues():
+    rng, layout = np.random.default_rng(11), Layout([20])
+    inside = pack(with_spectrum(rng, 0.2 + rng.random(20)))
+    affine, solver = AffineSet(program_through(rng, layout, inside, 60, True)), Eigensolver(layout)
+    shares = itertools.chain([1e-3], itertools.repeat(1.0))
+
+    def understated(X, level, **manner):
+        deficit = solver.deficit(X, level, **manner)
+        return dataclasses.replace(deficit, matrix=next(shares) * deficit.matrix)
+
+    X = affine.project(np.zeros(layout.size))
+    steps = sweeps(affine.tangent, X, typical_eigenvalue(X, 20), understated)
+    assert any(sweep.deficit.lowest > 0 for sweep in itertools.islice(steps, 30))

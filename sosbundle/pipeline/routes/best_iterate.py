@@ -21,6 +21,8 @@ from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.engines.face import Face
 from sosbundle.sdp.engines.sweeps import typical_eigenvalue
 
+PROMISING = 0.9  # the shortfall below which a proof may close the gap
+
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
@@ -44,7 +46,8 @@ class BestIterate:
         self.route, self.relaxation, self.monitor = route, relaxation, route.monitor
         self.best: Iterate | None = None
         self._proved: Iterate | None = None
-        self._worth_proving = 0.9  # the shortfall below which a proof may close the gap
+        self._worth_proving = PROMISING
+        self._waited, self._patience = 0, 1  # promising iterates, after a proof that fell short
 
     @functools.cached_property
     def affine(self) -> AffineSet:
@@ -83,10 +86,15 @@ class BestIterate:
     def closes(self) -> bool:
         """Whether the best iterate closes the gap. It is proved if it looks as if it might."""
         shortfall = math.inf if self.best is None else self.route.bounds.shortfall(self.best.bound)
-        if shortfall <= self._worth_proving and self.best is not self._proved:
-            self.settle()
-            if not self.route.bounds.is_closed:
-                self._worth_proving = shortfall / 2
+        if shortfall <= PROMISING and self.best is not self._proved:
+            self._waited += 1
+            if shortfall <= self._worth_proving or self._waited >= self._patience:
+                self.settle()
+                self._worth_proving, self._waited, self._patience = (
+                    shortfall / 2,
+                    0,
+                    2 * self._patience,
+                )
         return self.route.bounds.is_closed
 
     def settle(self) -> None:

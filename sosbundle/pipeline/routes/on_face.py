@@ -17,11 +17,13 @@ from sosbundle.arrays import Floats
 from sosbundle.pipeline.bounds import Ending
 from sosbundle.pipeline.routes.best_iterate import BestIterate, Iterate
 from sosbundle.relaxation.kernels import kernels_at
+from sosbundle.relaxation.mirror import mirror_axes
 from sosbundle.relaxation.moments import Moments
 from sosbundle.relaxation.relaxation import MOST_MOMENT_VECTORS
+from sosbundle.relaxation.size import has_most_terms
 from sosbundle.runtime.memory import has_memory
 from sosbundle.sdp.engines.catalogue import SBMP
-from sosbundle.sdp.engines.face import BalancedFace, Face, balancing_scales
+from sosbundle.sdp.engines.face import BalancedFace, Face, MirroredFace, balancing_scales
 from sosbundle.sdp.engines.stall import Stall
 from sosbundle.sdp.engines.sweeps import Sweep, sweep_seconds, sweeps
 from sosbundle.sdp.engines.thin import thin_deficit
@@ -36,7 +38,11 @@ PATIENCE, PROGRESS = 30, 0.95
 # Sweeps after which a slow face is examined for near ties, and for scales, whose remedy is dearer.
 TIE_REVIEW, SCALE_REVIEW = 10, 20
 NEARLY_DONE = 1e-3  # −λmin, as a share of the typical eigenvalue, below which they just go on
-NEAR, MOST_NEAR = 2e-3, 4  # minima within that share of the best make a face thin
+# A minimum makes the face thin if it is above the best by less than the first share of the typical
+# eigenvalue; or, once progress is very slow, by less than the second share of the sweeps' level.
+TIED, NEAR, MOST_NEAR = 4e-4, 0.2, 4
+# An excess on X's diagonal that is worth balancing. Dense terms keep the small entries from zero.
+UNEVEN, UNEVEN_IF_DENSE = 10.0, 100.0
 BALANCING_BYTES = 60  # for each Gram entry, beyond what the plain face needs
 CLEAR_INTERIOR = 1e-9  # λmin above this share of the typical eigenvalue is not rounding error
 EMPTY = 1e-3  # a misfit of this share of the typical eigenvalue shows that there is no such face
@@ -64,11 +70,7 @@ class _Faces:
         """On the face of the minimisers now known."""
         trial, search, monitor = self._trial, self._search, self._monitor
         with monitor.phase("face"):
-            kernels, value = _kernels(trial), search.value
-            if self._scales is None:
-                face = Face(trial.affine, kernels, monitor)
-            else:
-                face = BalancedFace(trial.relaxation.program, kernels, self._scales, monitor)
+            face, value = self._face(), search.value
             monitor.check_time()
             X, face.lift = trial.opening_point(face)
             if face.misfit(X) > EMPTY * face.lift:
@@ -82,6 +84,16 @@ class _Faces:
             monitor.check()
             monitor.require_time(sweep_seconds(trial.relaxation.program))
             return self._follow(steps, face, value)
+
+    def _face(self) -> Face:
+        trial, kernels = self._trial, _kernels(self._trial)
+        if self._scales is not None:
+            return BalancedFace(trial.relaxation.program, kernels, self._scales, self._monitor)
+        is_of_one_point = all(kernel.shape[1] == 1 for kernel in kernels.values())
+        if is_of_one_point and (axes := mirror_axes(trial.relaxation, self._search.points[0])):
+            self._eigensolver.forget()
+            return MirroredFace(trial.affine, kernels, axes, self._monitor)
+        return Face(trial.affine, kernels, self._monitor)
 
     def _follow(self, steps: Generator[Sweep], face: Face, value: float) -> Ending:
         trial, count, fruitless, restart = self._trial, 0, 0, 0
@@ -112,10 +124,11 @@ class _Faces:
             elif is_slow and count == SCALE_REVIEW and self._is_unbalanced(sweep, face):
                 return Ending.MOVED
             elif is_slow and may_be_thin and (count == TIE_REVIEW or is_in_doubt):
-                near = self._search.runners_up(NEAR * face.lift)[:MOST_NEAR]
+                margin = NEAR * sweep.level if doubt.waited == DOUBTS[1] else TIED * face.lift
+                near = max(near, self._search.runners_up(margin)[:MOST_NEAR], key=len)
             if len(near) != assumed:
                 steps.close()  # its history takes as much memory as the new one's
-                steps, restart = self._past(near, sweep.X, face), count
+                steps, restart = self._past(near, sweep, face), count
                 doubt, stall = Stall(), Stall(PATIENCE, PROGRESS)
             del sweep
         return Ending.STUCK
@@ -141,20 +154,22 @@ class _Faces:
         """If so, the later faces are balanced."""
         if self._scales is not None or not has_memory(BALANCING_BYTES * len(sweep.X)):
             return False
-        diagonal = face.layout.diagonal
-        self._scales = balancing_scales(sweep.X[diagonal] + sweep.deficit.matrix[diagonal])
+        relaxation = self._trial.relaxation
+        is_dense = has_most_terms(relaxation.scaled.problem, relaxation.order)
+        diagonal = face.reveal(sweep.X + sweep.deficit.matrix)[face.layout.diagonal]
+        self._scales = balancing_scales(diagonal, UNEVEN_IF_DENSE if is_dense else UNEVEN)
         if self._scales is not None:
             self._eigensolver.forget()
         return self._scales is not None
 
-    def _past(self, near: Floats, X: Floats, face: Face) -> Generator[Sweep]:
+    def _past(self, near: Floats, sweep: Sweep, face: Face) -> Generator[Sweep]:
         """Sweeps from X that allow for the thinness that some nearly optimal points cause."""
         vectors = (
             kernels_at(self._trial.relaxation, near, [np.zeros(0)] * len(near)) if len(near) else {}
         )
         directions = face.beyond_kernels(vectors)
         deficit_of = functools.partial(thin_deficit, self._eigensolver, directions, face.lift)
-        return sweeps(face.tangent, X, face.lift, deficit_of)
+        return sweeps(face.tangent, sweep.X, face.lift, deficit_of, sweep.level)
 
 
 def _kernels(trial: BestIterate) -> dict[int, Floats]:

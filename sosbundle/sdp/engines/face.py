@@ -6,32 +6,30 @@ feasibility problem, which ends. Points are kept with ``X V = lift·V`` instead,
 zero eigenvalues are out of an eigensolver's way.
 
 With E the map X ↦ X V and Π the projection along the affine set, the projection along the face is
-``Π − Π Eᵀ (E Π Eᵀ)⁺ E Π``. The matrix in the middle is no larger than a Gram block, and
-factorising it once costs less than conjugate gradients at every step.
+``Π − Π Eᵀ (E Π Eᵀ)⁺ E Π``.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import blas, lapack
 
-from sosbundle.arrays import Floats, Integers, Sparse
+from sosbundle.arrays import Floats
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
+from sosbundle.sdp.dense import product
+from sosbundle.sdp.engines.kernel_equations import KernelEquations, spreading_matrix
 from sosbundle.sdp.engines.sweeps import typical_eigenvalue
-from sosbundle.sdp.layout import SQRT2, Layout, diagonal_positions, triangle_indices
+from sosbundle.sdp.layout import triangle_indices
 from sosbundle.sdp.packed import add_products, times
 from sosbundle.sdp.program import Program
 
-CHOLESKY_FLOPS = 2e10  # with pivoting
-RANK_TOLERANCE = 1e-11  # the eigenvalues of E Π Eᵀ lie in [0, 1]
+ROUNDING = 1e-14  # entries of a reflected kernel below this are zero
 DISTINCT = 1e-3  # the sine of an angle to a kernel
-UNEVEN, UNEVEN_SHARE = 10.0, 0.02  # so many times the median, in this share of a diagonal
+UNEVEN_SHARE = 0.02  # of a diagonal
 
 
 class Face:
@@ -44,15 +42,11 @@ class Face:
         self.affine, self.layout, self.kernels = affine, affine.layout, kernels
         self.lift = 0.0
         self.equations = sum(kernel.size for kernel in kernels.values())
-        gram = _spreading_gram(kernels, self.equations)
-        if self.equations:
-            affine.subtract_normal_parts(_spreading_matrix(self.layout, kernels), gram, monitor)
-        monitor.require_time(self.equations**3 / 3 / CHOLESKY_FLOPS)
-        self._factor, self._pivots = _pivoted_cholesky(gram)
+        self._system = KernelEquations(affine, kernels, monitor)
 
     def tangent(self, V: Floats) -> Floats:
         along = self.affine.tangent(V)
-        return self.affine.tangent(self._annihilate(along)) if len(self._pivots) else along
+        return self.affine.tangent(self._annihilate(along)) if self._system.rank else along
 
     def nearest(self, X: Floats) -> Floats:
         """The point of the affine set nearest X among those with X V = 0."""
@@ -93,18 +87,74 @@ class Face:
 
     def _gather(self, X: Floats) -> Floats:
         """E X."""
-        images = (times(X[self.layout.span(b)], kernel).T for b, kernel in self.kernels.items())
+        images = (self._images(X[self.layout.span(block)], block).T for block in self.kernels)
         return np.concatenate([np.zeros(0), *images], axis=None)
 
     def _annihilate(self, X: Floats) -> Floats:
         """Change X, in place, so that X V = 0 once it is projected on its affine set again."""
-        if len(self._pivots):
-            weights, end = np.zeros(self.equations), 0
-            half = blas.dtrsv(self._factor, self._gather(X)[self._pivots], trans=1)
-            weights[self._pivots] = -blas.dtrsv(self._factor, half)
+        if self._system.rank:
+            weights, end = -self._system.solve(self._gather(X)), 0
             for block, kernel in self.kernels.items():
                 own = weights[end : (end := end + kernel.size)].reshape(-1, len(kernel)).T
-                add_products(X[self.layout.span(block)], own, kernel)
+                add_products(
+                    X[self.layout.span(block)], self._turn(block, own), self._turn(block, kernel)
+                )
+        return X
+
+    def _images(self, packed: Floats, block: int) -> Floats:
+        return self._turn(block, times(packed, self._turn(block, self.kernels[block])))
+
+    def _turn(self, block: int, columns: Floats) -> Floats:
+        """From the axes of the kernels to the program's own, or back."""
+        return columns
+
+
+class MirroredFace(Face):
+    """The same face, whose hidden points are SXS for a reflection S that makes the kernels sparse.
+
+    S must keep the directions of the affine set. A projection then takes half the work, and its
+    system next to none.
+    """
+
+    def __init__(
+        self,
+        affine: AffineSet,
+        kernels: Mapping[int, Floats],
+        axes: Mapping[int, Floats],
+        monitor: Monitor,
+    ) -> None:
+        """On each block S is I − 2UUᵀ, for the orthonormal columns U in `axes`."""
+        self._axes = axes
+        upright = {block: self._turn(block, kernel) for block, kernel in kernels.items()}
+        upright = {block: V * (np.abs(V) > ROUNDING) for block, V in upright.items()}
+        super().__init__(affine, upright, monitor)
+        spreading = spreading_matrix(self.layout, upright)
+        self._tangent = affine.tangent_under(spreading, self._system.solve)
+
+    def tangent(self, V: Floats) -> Floats:
+        return self._tangent(V)
+
+    def hide(self, X: Floats) -> Floats:
+        return super().hide(self._reflect(X.copy()))
+
+    def reveal(self, X: Floats) -> Floats:
+        return self._reflect(super().reveal(X))
+
+    def reveal_dual(self, Z: Floats) -> Floats:
+        return self._reflect(Z.astype(float))
+
+    def beyond_kernels(self, vectors: Mapping[int, Floats]) -> dict[int, Floats]:
+        return super().beyond_kernels({b: self._turn(b, V) for b, V in vectors.items()})
+
+    def _turn(self, block: int, columns: Floats) -> Floats:
+        return columns - 2 * self._axes[block] @ (self._axes[block].T @ columns)
+
+    def _reflect(self, X: Floats) -> Floats:
+        """In place."""
+        for block, U in self._axes.items():
+            own = X[self.layout.span(block)]
+            image = times(own, U)
+            add_products(own, 4 * (product(U, product(U.T, image)) - image), U)
         return X
 
 
@@ -148,49 +198,10 @@ class BalancedFace(Face):
         return {b: np.linalg.qr(self._scales[b][:, None] * V)[0] for b, V in vectors.items()}
 
 
-def balancing_scales(diagonal: Floats) -> Floats | None:
+def balancing_scales(diagonal: Floats, excess: float) -> Floats | None:
     """The D that brings the large entries of X's diagonal down to the median, if many stand out.
 
-    For a few of them, or for a moderate excess, the plain face takes fewer sweeps.
+    For a few of them, or at less than `excess` times the median, the plain face takes fewer sweeps.
     """
     median, high = np.quantile(diagonal, [0.5, 1 - UNEVEN_SHARE])
-    return np.sqrt(np.maximum(diagonal / median, 1)) if 0 < UNEVEN * median < high else None
-
-
-def _pivoted_cholesky(gram: Floats) -> tuple[Floats, Integers]:
-    """The factor of a largest independent set of equations, and their numbers."""
-    if gram.diagonal().max(initial=0) <= RANK_TOLERANCE:
-        return gram[:0, :0], np.zeros(0, dtype=int)
-    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=RANK_TOLERANCE, overwrite_a=True)
-    return np.asfortranarray(factor[:rank, :rank]), pivots[:rank] - 1
-
-
-def _spreading_gram(kernels: Mapping[int, Floats], equations: int) -> Floats:
-    """E Eᵀ: for rows i, j and kernel vectors v, w its entry is ``(δᵢⱼ v·w + wᵢvⱼ)/2``."""
-    gram, end = np.zeros((equations, equations), order="F"), 0
-    for kernel in kernels.values():
-        here = slice(end, end := end + kernel.size)
-        gram[here, here] = np.einsum("iw,jv->viwj", kernel, kernel / 2).reshape(kernel.size, -1)
-    gram[np.diag_indices(equations)] += 0.5
-    return gram
-
-
-def _spreading_matrix(layout: Layout, kernels: Mapping[int, Floats]) -> Sparse:
-    """Eᵀ: its column for row i and kernel vector v is the packed ``(eᵢvᵀ + veᵢᵀ)/2``."""
-    lengths = [np.full(kernel.size, len(kernel)) for kernel in kernels.values()]
-    starts = np.cumsum(np.concatenate([[0], *lengths]))
-    index: Any = np.int32 if max(starts[-1], layout.size) < 2**31 else np.int64
-    positions, values = np.empty(starts[-1], dtype=index), np.empty(starts[-1])
-    end = 0
-    for block, kernel in kernels.items():
-        side, rank = kernel.shape
-        here = slice(end, end := end + rank * side**2)
-        rows = np.arange(side, dtype=index)
-        column_starts = (layout.starts[block] + diagonal_positions(side) - rows).astype(index)
-        entries = np.maximum.outer(column_starts, column_starts) + np.minimum.outer(rows, rows)
-        positions[here].reshape(rank, side, side)[:] = entries
-        columns = values[here].reshape(rank, side, side)
-        columns[:] = kernel.T[:, None] / SQRT2
-        columns[:, rows, rows] = kernel.T
-    shape = (layout.size, len(starts) - 1)
-    return scipy.sparse.csc_array((values, positions, starts.astype(index)), shape)
+    return np.sqrt(np.maximum(diagonal / median, 1)) if 0 < excess * median < high else None

@@ -8,6 +8,7 @@ ones need only be uncoupled from them, and their own corner of X be semidefinite
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -42,4 +43,4 @@ def thin_deficit(
         add_products(deficit.matrix[eigensolver.layout.span(block)], remedies[block], U)
     lowest = np.linalg.eigvalsh([[deficit.lowest, coupling], [coupling, thinnest]])[0]
     rank = deficit.rank + sum(U.shape[1] for U in directions.values())
-    return Deficit(deficit.matrix, rank, float(lowest), deficit.is_smoothed)
+    return replace(deficit, rank=rank, lowest=float(lowest))
