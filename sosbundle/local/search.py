@@ -9,7 +9,7 @@ from sosbundle.local.by_meaning import made_consistent
 from sosbundle.local.descent import FEWEST_BARRIER_VARIABLES, are_feasible, descend
 from sosbundle.local.float_problem import ROUGHLY, FloatProblem
 from sosbundle.local.newton import MOST_NEWTON_STEPS, LocalMinimum, polish
-from sosbundle.local.round_set import RoundSet, projected_gradient
+from sosbundle.local.round_set import FEWEST_RACE_VARIABLES, RoundSet, projected_gradient
 from sosbundle.local.sign_flips import are_free_signs, flip_signs
 from sosbundle.local.starts import random_starts, smooth_starts
 from sosbundle.relaxation.scaled import ScaledProblem
@@ -29,6 +29,7 @@ MOST_FRUITLESS = 6  # polished points in a row that bring nothing new
 SAME = 1e-5  # polished minima this close are one, unless they are flat
 ENOUGH_FLAT = 48  # samples of a continuum; more of them are no longer news
 VALLEY = 0.1
+CONFIRMATIONS = 3
 CONTENDER = 1e-5  # an unpolished value this close to the best may yet tie with it
 
 
@@ -47,6 +48,8 @@ class LocalSearch:
         Where the last batch of searches ended, feasible or not.
     revision
         Rises whenever `minimizers` or `beaten` may have changed.
+    confirmed_value
+        A best value that several random starts have reached at one point, or infinity.
     """
 
     def __init__(self, scaled: ScaledProblem, rng: np.random.Generator, monitor: Monitor) -> None:
@@ -61,7 +64,8 @@ class LocalSearch:
         self.minimizers: list[LocalMinimum] = []
         self.points = self.ends = np.zeros((0, scaled.variables))
         self.beaten: list[LocalMinimum] = []
-        self.revision = 0
+        self.revision, self.confirmed_value = 0, np.inf
+        self._has_batches = bool(self._region) and scaled.variables >= FEWEST_RACE_VARIABLES
         self._guided = SINGLE_STARTS  # starts searched one by one; fewer, while they bring nothing
         self._orbits: list[tuple[LocalMinimum, Floats]] = []
         self._passed_over: list[Floats] = []
@@ -92,6 +96,9 @@ class LocalSearch:
             with np.errstate(all="ignore"):
                 starts = floats.frame.to_u(made_consistent(meaning, floats.frame.to_x(starts)))
         self._search_from(starts, is_guided=False)
+        if self._has_batches:
+            arrivals = sum(self._is_near(end, self.points[:1], VALLEY) for end in self.ends)
+            self.confirmed_value = self.value if arrivals >= CONFIRMATIONS else np.inf
 
     def improve(self, starts: Floats) -> None:
         """Search from these starts."""
@@ -216,8 +223,9 @@ class LocalSearch:
 
     def _leads_to_known(self, point: Floats) -> bool:
         """First-order steps end close to a minimum, but only in the valley of a flat one."""
+        close = VALLEY / 3 if self._has_batches else 1e-3  # a race cuts most searches short
         return any(
-            self._is_near(point, images, VALLEY if minimum.flat_directions.size else 1e-3)
+            self._is_near(point, images, VALLEY if minimum.flat_directions.size else close)
             for minimum, images in self._orbits
         )
 

@@ -22,7 +22,7 @@ SMALLEST_ITERATED_SIDE = 200
 SPARE_VECTORS = 8
 FINE, FAIR, LOOSE = Accuracy(1e-5), Accuracy(3e-2), Accuracy(0.1, steps=2, widest=0.2)
 SMOOTHED_SHARE = 0.2  # of the eigenvalues; with fewer under the level, no likeness is good enough
-OPENING_WIDTH = 1.5  # times the root of the side: about the rank that a smoothed step leaves
+OPENING_WIDTH = 2.0  # times the root of the side: about the rank that a smoothed step leaves
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,6 +32,7 @@ from sosbundle.sdp.spectrum import Eigensolver
 MOST_FACES = 8
 MOST_EQUATIONS, MOST_NONZEROS = 6000, 2_500_000  # of a face for several minimisers
 DOUBTS = 6, 20  # sweeps in which −λmin does not halve, before local search is asked again
+HUNCHES = 2  # searches after the shorter wait, unless several starts have found the same minimum
 # The face is let go once so many sweeps do not bring −λmin down to this share. On a thin interior
 # it falls slowly but steadily, and hundreds of sweeps still cost far less than the bundle.
 PATIENCE, PROGRESS = 30, 0.95
@@ -96,7 +97,8 @@ class _Faces:
         return Face(trial.affine, kernels, self._monitor)
 
     def _follow(self, steps: Generator[Sweep], face: Face, value: float) -> Ending:
-        trial, count, fruitless, restart = self._trial, 0, 0, 0
+        trial, count, restart = self._trial, 0, 0
+        hunches = 0 if self._search.confirmed_value <= value + self._search.noise else HUNCHES
         none: Floats = self._search.points[:0]
         near = none
         may_be_thin = self._scales is None  # the two remedies together are slower than either
@@ -110,12 +112,12 @@ class _Faces:
                 continue
             doubt.update(-lowest)
             has_stalled = stall.update(-lowest) or count >= self._most
-            is_in_doubt = doubt.waited == DOUBTS[1] or (doubt.waited == DOUBTS[0] and fruitless < 2)
+            is_in_doubt = doubt.waited == DOUBTS[1] or (doubt.waited == DOUBTS[0] and hunches > 0)
             if has_stalled or is_in_doubt:
                 _search_below(trial, sweep, face)
                 if _has_moved(trial, face, value):
                     return Ending.MOVED
-                fruitless += 1
+                hunches -= 1
             is_slow = count >= TIE_REVIEW and -lowest > NEARLY_DONE * face.lift
             if has_stalled and assumed and count < self._most:
                 near, may_be_thin = none, False  # uncoupling them asked too much

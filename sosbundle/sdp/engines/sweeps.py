@@ -24,6 +24,7 @@ CRAMPED_EARLY, CRAMPED = 0.3, 0.05  # freedom that counts as little, above and b
 CROWD, SMALLEST_CROWD = 0.12, 30  # share and number of eigenvalues under δ that make sweeps dear
 CRAMPED_FALL, CROWDED_FALL, FASTEST_FALL = 1.2, 1.5, 3.0  # of δ in one sweep
 HEADROOM = 3.0  # δ over −λmin; a lower target is approached more slowly
+RECENT = 4  # costs, which a step must not exceed
 MOST_RETREATS = 2  # in a row; then it was the earlier costs that missed some eigenvalues
 FINEST_ROUGH_LEVEL = 1e-4  # single precision resolves no lower share of the typical eigenvalue
 
@@ -57,10 +58,12 @@ def sweeps(
     `deficit_of` is called as `Eigensolver.deficit` is.
     """
     level, history = level or FIRST_LEVEL * scale, CurvatureHistory(len(X))
-    recent_costs: deque[float] = deque(maxlen=4)
+    recent_costs: deque[float] = deque(maxlen=RECENT)
     retreats = 0
     while True:
         deficit = deficit_of(X, level, rough=level > FINEST_ROUGH_LEVEL * scale, loose=True)
+        if deficit.lowest >= 0:  # a proof is likely to follow, and needs the memory
+            history, recent_costs = CurvatureHistory(len(X)), deque(maxlen=RECENT)
         yield Sweep(X, deficit, level)
         descent = tangent(deficit.matrix)
         cost, slope = float(deficit.matrix @ deficit.matrix), float(descent @ descent)
