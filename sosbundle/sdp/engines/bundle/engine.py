@@ -13,6 +13,7 @@ from sosbundle.arrays import Floats
 from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.engines.admm import admm_steps
 from sosbundle.sdp.engines.bundle import DualSide, PrimalSide, Side, State, bundle_steps
+from sosbundle.sdp.engines.bundle.curvature import Curvature
 from sosbundle.sdp.engines.engine import Assignment, Engine, Estimate, Step
 from sosbundle.sdp.engines.stall import Stall
 from sosbundle.sdp.engines.sweeps import sweep_seconds
@@ -30,6 +31,7 @@ from sosbundle.sdp.solution import (
 from sosbundle.sdp.spectrum import Eigensolver
 
 TYPICAL_STEPS, MASTER_SECONDS, SWEEPS_PER_STEP = 60, 0.03, 3
+METRIC_STEPS = 2  # plain steps that the second-order norm of one step may cost
 PACKED_VECTORS = 20  # alive at once, with the eigensolver's and the result's
 GAP_MARGIN = 4  # η5 is relative to twice the value; with this margin the value is good to tol
 FAR = 1e5  # times the size of the objective
@@ -58,7 +60,7 @@ class BundleEngine(Engine):
         options = assignment.options
         has_units = any((options.rho, options.alpha, options.alpha_min, options.alpha_max))
         scaling = Scaling(assignment.program, identity=True) if has_units else assignment.unit
-        return _Run(scaling, self.is_primal).steps(assignment)
+        return _Run(scaling, self.is_primal, assignment).steps(assignment)
 
 
 def step_seconds(program: Program) -> float:
@@ -69,9 +71,15 @@ def step_seconds(program: Program) -> float:
 class _Run:
     """One of the two methods, on one scaling of the program."""
 
-    def __init__(self, scaling: Scaling, is_primal: bool) -> None:
+    def __init__(self, scaling: Scaling, is_primal: bool, assignment: Assignment) -> None:
         self.scaling, self.program, self.is_primal = scaling, scaling.program, is_primal
-        self.side: Side = PrimalSide(self._affine) if is_primal else DualSide(self.program)
+        self.side: Side = PrimalSide(self._affine) if is_primal else self._dual_side(assignment)
+
+    def _dual_side(self, assignment: Assignment) -> DualSide:
+        if assignment.options.published:
+            return DualSide(self.program)
+        seconds = METRIC_STEPS * step_seconds(self.program)
+        return DualSide(self.program, Curvature.within(seconds, self.program, assignment.monitor))
 
     @functools.cached_property
     def _affine(self) -> AffineSet:

@@ -76,11 +76,12 @@ def bundle_steps(
     while True:
         monitor.check()
         rho, alpha = penalty.rho, weight.alpha
-        problem = MasterProblem(side, bundle, centre, rho, alpha, euclidean=options.published)
+        metric = side.metric(centre.x, centre.lowest, bundle, alpha)
+        problem = MasterProblem(side, bundle, centre, rho, alpha, options.published, metric)
         trial = master.solve(problem)
         centre, x = problem.centre, problem.candidate(trial.s)
         residual, other_objective = problem.other_side(trial.s)
-        del problem
+        del problem, metric
 
         size.update(bundle, trial.s, pairs)
         candidate, pairs = _evaluate(side, x, penalty, eigensolver, size.r_current)

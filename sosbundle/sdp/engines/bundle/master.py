@@ -16,6 +16,7 @@ In the Euclidean norm, raising all N eigenvalues together costs N times as much 
 though F cares as much for either. Unless the run is as published, the norm forgives a multiple of
 the identity: it is min_t ‖L*Δx − tI‖² + t². Then, with u the side's `rise` and
 κ = 1/(1 + ‖I − L*u‖²), ‖d‖² becomes ‖d‖² + κ(u·d)² and the step is (d + κ(u·d)u)/α.
+With a `Metric` M, ‖d‖² is dᵀM⁻¹d instead, and the step has M⁻¹d for d.
 """
 
 from __future__ import annotations
@@ -27,6 +28,7 @@ import numpy as np
 
 from sosbundle.arrays import Floats
 from sosbundle.sdp.dense import product
+from sosbundle.sdp.engines.bundle.curvature import Metric
 from sosbundle.sdp.engines.bundle.model import SLACK, Bundle
 from sosbundle.sdp.engines.bundle.sides import Side
 from sosbundle.sdp.engines.bundle.spectraplex import Spectraplex
@@ -69,11 +71,19 @@ class MasterProblem:
     """One master problem, as products with its Hessian or as the explicit quadratic."""
 
     def __init__(
-        self, side: Side, bundle: Bundle, centre: Point, rho: float, alpha: float, euclidean: bool
+        self,
+        side: Side,
+        bundle: Bundle,
+        centre: Point,
+        rho: float,
+        alpha: float,
+        euclidean: bool,
+        metric: Metric | None = None,
     ) -> None:
         self.side, self.bundle, self.rho, self.alpha = side, bundle, rho, alpha
         self.feasible = Spectraplex(bundle.small, rho)
         self.images = side.images(bundle)
+        self._metric = metric
         self._at_centre = bundle.restrict(side.matrix(centre.x))
         # An iterative eigensolver can miss a direction that the bundle has.
         seen = np.delete(self.feasible.eigenvalues(self._at_centre), SLACK).min()
@@ -94,7 +104,7 @@ class MasterProblem:
 
     def candidate(self, s: Floats) -> Floats:
         x = self._kappa * self._along_rise(s) * self.side.rise
-        x += self.residual(s)
+        x += self._direction(self.residual(s))
         x /= self.alpha
         x += self.centre.x
         return x
@@ -107,7 +117,8 @@ class MasterProblem:
 
     def trial(self, s: Floats) -> Trial:
         d = self.residual(s)
-        return self._assess(s, self._backward(d), float(d @ d))
+        direction = self._direction(d)
+        return self._assess(s, self._backward(direction), float(d @ direction))
 
     def explicit_trial(self, s: Floats) -> Trial:
         """`trial` from the explicit quadratic: cheaper, but ‖d‖² suffers cancellation."""
@@ -144,10 +155,15 @@ class MasterProblem:
     @functools.cached_property
     def _squared_residual(self) -> tuple[Floats, Floats, float]:
         """G, p and c, with ‖d‖² = sᵀGs − 2p·s + c."""
-        images = self.images
+        images, slope = self.images, self.side.slope
+        if images is not None and self._metric is not None:
+            images = self._metric.whiten(images)
         gram = self.side.gram(self.bundle) if images is None else product(images.T, images)
-        slope = self.side.slope
-        return (gram + gram.T) / 2, self._backward(slope), float(slope @ slope)
+        direction = self._direction(slope)
+        return (gram + gram.T) / 2, self._backward(direction), float(slope @ direction)
+
+    def _direction(self, d: Floats) -> Floats:
+        return d if self._metric is None else self._metric.solve(d)
 
     def _forward(self, s: Floats) -> Floats:
         if self.images is None:

@@ -23,7 +23,6 @@ from sosbundle.sdp.layout import (
     Layout,
     diagonal_positions,
     pack,
-    triangle_indices,
     unpack,
     unpack_upper,
 )
@@ -94,17 +93,18 @@ class Bundle:
 
     def lift_matrix(self, positions: Integers) -> Floats:
         """The rows of the matrix of `lift` at these ascending packed positions."""
-        matrix = np.zeros((len(positions), self.small.size))
+        matrix = np.zeros((self.small.size, len(positions))).T
         matrix[:, 0] = self.aggregate[positions]
         matrix[:, self._tail :] = positions[:, None] == self.whole.positions
         bounds = np.searchsorted(positions, self.layout.starts)
         for block, P in self.bases.items():
             inside = slice(bounds[block], bounds[block + 1])
             rows, columns = entry_of(positions[inside] - self.layout.starts[block])
-            left = P[rows] * np.where(rows == columns, 1 / SQRT2, 1.0)[:, None]
-            right, (p, q) = P[columns], triangle_indices(P.shape[1])
-            pairs = left[:, p] * right[:, q] + left[:, q] * right[:, p]
-            matrix[inside, self._span(block)] = pairs * np.where(p == q, 1 / SQRT2, 1.0)
+            left = np.ascontiguousarray(P[rows].T) * np.where(rows == columns, 1 / SQRT2, 1.0)
+            right, own = np.ascontiguousarray(P[columns].T), matrix.T[self._span(block), inside]
+            for q, last in enumerate(diagonal_positions(P.shape[1])):
+                own[last - q : last + 1] = left[: q + 1] * right[q] + left[q] * right[: q + 1]
+                own[last] /= SQRT2
         return matrix
 
     def gram(self) -> Floats:

@@ -24,6 +24,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 
 from sosbundle.arrays import Floats
 from sosbundle.sdp.affine import AffineSet
+from sosbundle.sdp.engines.bundle.curvature import Curvature, Metric
 from sosbundle.sdp.engines.bundle.model import Bundle
 from sosbundle.sdp.layout import Layout
 from sosbundle.sdp.program import Program
@@ -68,6 +69,10 @@ class Side(ABC):
 
     def images(self, bundle: Bundle) -> Floats | None:
         """The matrix of `forward(bundle.lift(·))`, where it is worth forming."""
+        return None
+
+    def metric(self, x: Floats, lowest: float, bundle: Bundle, alpha: float) -> Metric | None:
+        """The proximal norm at a centre, unless it is the plain one. It needs the `images`."""
         return None
 
     def gram(self, bundle: Bundle) -> Floats:
@@ -137,7 +142,7 @@ class PrimalSide(Side):
 class DualSide(Side):
     """SBMD's side. Free variables confine y to the affine set Bᵀy = c_free."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, curvature: Curvature | None = None) -> None:
         self.layout, self._c = program.layout, program.c
         A = sparse.csc_array(program.A)
         self._used = np.flatnonzero(np.diff(A.indptr))
@@ -149,6 +154,7 @@ class DualSide(Side):
             Program(scalars, -program.b, program.B.T, program.c_free, no_free, np.zeros(0))
         )
         self._is_confined = len(program.c_free) > 0
+        self._curvature = curvature
         self.slope, self.offset = self._set.cost, self._set.offset
 
     def published_start(self) -> Floats:
@@ -176,13 +182,21 @@ class DualSide(Side):
         return self._along_set(fit)
 
     def images(self, bundle: Bundle) -> Floats | None:
-        if max(self._minus_A.shape) * bundle.small.size > LARGEST_IMAGES:
+        if not self._has_images(bundle):
             return None
         return self._along_set(self._minus_A @ bundle.lift_matrix(self._used))
+
+    def metric(self, x: Floats, lowest: float, bundle: Bundle, alpha: float) -> Metric | None:
+        if self._curvature is None or not self._has_images(bundle):
+            return None
+        return self._curvature.metric(self.matrix(x), lowest, bundle, alpha)
 
     def free(self, X: Floats) -> Floats:
         """The free variables that bring A X + B f nearest to b."""
         return -self._set.dual(self._minus_A @ X[self._used])
+
+    def _has_images(self, bundle: Bundle) -> bool:
+        return max(self._minus_A.shape) * bundle.small.size <= LARGEST_IMAGES
 
     def _along_set(self, directions: Floats) -> Floats:
         if not self._is_confined:

@@ -174,7 +174,8 @@ class LargeBlock:
     def _by_entries(self, X: Floats, inverse: Floats, monitor: Monitor) -> Floats:
         i, j = self._rows, self._columns
         if np.array_equal(i, j):
-            return 4 * self._on_cells @ (self._on_cells @ (X * inverse)[i][:, i]).T
+            cells = (X * inverse).take(i, axis=0).take(i, axis=1)
+            return 4 * self._on_cells @ (self._on_cells @ cells).T
         halves = np.empty((len(i), self._light))
         step = max(8, CHUNK // 4 // len(i))
         for start in range(0, len(i), step):
@@ -208,10 +209,20 @@ class LargeBlock:
         )
 
 
+def block_seconds(lengths: Integers, side: int) -> float:
+    """For the part of a large block whose equations have so many entries each, roughly."""
+    return 1e-9 * float(_costs(np.sort(lengths[lengths > 0]), side).min())
+
+
 def _light_count(lengths: Integers, side: int) -> int:
     """How many of the equations, by rising length, are best taken entry by entry."""
+    return int(np.argmin(_costs(lengths, side)))
+
+
+def _costs(lengths: Integers, side: int) -> Floats:
+    """For each number of light equations."""
     cells = np.minimum(np.cumsum(np.append(0, (lengths + 1) // 2)), side * (side + 1) / 2)
     each = side**2 * (ENTRY_COST + FLOP_COST * np.minimum(lengths, side)) + lengths.sum()
     heavy = np.append(np.cumsum(each[::-1])[::-1], 0.0)
     heavy[1:-1] += SCATTER_COST * len(lengths) ** 2
-    return int(np.argmin(PAIR_COST * cells**2 + heavy))
+    return PAIR_COST * cells**2 + heavy
