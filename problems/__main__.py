@@ -9,6 +9,7 @@ from pathlib import Path
 from problems import (
     batch,
     constrained,
+    extras,
     library,
     loose,
     lyapunov,
@@ -30,6 +31,7 @@ TABLES = {
     "library": library,
     "scaling": scaling,
     "loose": loose,
+    "extras": extras,
     "sparse": sparse,
     "lyapunov": lyapunov,
     "batch": batch,

@@ -81,3 +81,10 @@ def test_loose(tmp_path):
     assert signs["best value"] == -3
     assert cut["scs value"] == pytest.approx(cut["bound"], rel=1e-2)
     assert main(["loose", "cubic:3"]) == 2
+
+
+def test_extras(tmp_path):
+    plain, *others = rows_of(tmp_path, "extras", "inputs", "4")
+    assert (plain["ratio"], len(others)) == (1, 4)
+    (row,) = rows_of(tmp_path, "extras", "free", "3", "--seeds", "2")
+    assert row["optimal"] == 2

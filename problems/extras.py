@@ -1,0 +1,93 @@
+"""What other inputs and sets cost, as ratios to a plain dense solve in the same run."""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import statistics
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sympy
+
+import sosbundle as sb
+from problems import measure
+from problems.report import publish
+from sosbundle.polynomials import monomials as mono
+
+REPEATS = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "table",
+        choices=["inputs", "free"],
+        help="reading a quartic or moving its sphere; or Σx⁴ plus a cubic, without constraints",
+    )
+    parser.add_argument("variables", type=int, nargs="+")
+    parser.add_argument("--seeds", type=int, default=10, help="of each size, for free")
+
+
+def run(args: argparse.Namespace) -> None:
+    measure.warm_up()
+    if args.table == "inputs":
+        rows = [row for d in args.variables for row in inputs(d)]
+    else:
+        rows = [free(d, args.seeds) for d in args.variables]
+    publish(rows, args.json)
+
+
+def inputs(d: int) -> list[dict[str, Any]]:
+    p = sb.gallery.gaussian_quartic(d)
+    coefficients, names = p.coefficients.tolist(), ["", *(f"*{x}" for x in p.variables)]
+    terms = zip(coefficients, p.monomials.tolist(), strict=True)
+    text = " ".join(f"{c:+}" + "".join(names[i] for i in row) for c, row in terms)
+    exponents = map(tuple, mono.to_exponents(p.monomials, d).tolist())
+    poly = sympy.Poly.from_dict(dict(zip(exponents, coefficients, strict=True)), *p.variables)
+    solve = functools.partial(sb.minimize_on_sphere, p, 2, sparsity="none", progress=False)
+    center = np.random.default_rng(0).standard_normal(d) / 10
+    plain = _least_seconds(solve)
+    seconds = {
+        "the solve": plain,
+        "reading an expression": _least_seconds(functools.partial(sb.Problem, p.to_sympy())),
+        "reading a string": _least_seconds(lambda: sb.Problem(text)),
+        "reading a Poly": _least_seconds(lambda: sb.Problem(poly)),
+        "a centre off the origin": _least_seconds(lambda: solve(center=center)) - plain,
+    }
+    return [
+        {"variables": d, "work": work, "seconds": own, "ratio": own / plain}
+        for work, own in seconds.items()
+    ]
+
+
+def free(d: int, seeds: int) -> dict[str, Any]:
+    """Against the median time of Gaussian quartics on the unit ball."""
+    quartics = (sb.gallery.gaussian_quartic(d, seed) for seed in range(seeds))
+    on_balls = (_timed_solve(sb.Problem(p, [sb.ball(p.variables)]))[1] for p in quartics)
+    plain = statistics.median(on_balls)
+    runs = [_timed_solve(sb.Problem(_powers_and_cubic(d, seed))) for seed in range(seeds)]
+    statuses, seconds = zip(*runs, strict=True)
+    return {
+        "variables": d,
+        "optimal": statuses.count("optimal"),
+        "seconds on a ball": plain,
+        "median seconds": statistics.median(seconds),
+        "median ratio": statistics.median(seconds) / plain,
+        "worst ratio": max(seconds) / plain,
+    }
+
+
+def _powers_and_cubic(d: int, seed: int) -> sb.Polynomial:
+    cubic = mono.to_exponents(mono.up_to(d, 3), d)
+    coefficients = [*np.random.default_rng(seed).standard_normal(len(cubic)), *np.ones(d)]
+    return sb.Polynomial.from_terms(np.vstack([cubic, 4 * np.eye(d, dtype=int)]), coefficients)
+
+
+def _timed_solve(problem: sb.Problem) -> tuple[str, float]:
+    result, seconds = measure.timed(lambda: sb.solve(problem, progress=False))
+    return result.status, seconds
+
+
+def _least_seconds(work: Callable[[], object]) -> float:
+    return min(measure.timed(work)[1] for _ in range(REPEATS))
