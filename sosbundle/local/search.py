@@ -18,7 +18,7 @@ from sosbundle.runtime.monitor import Monitor
 
 BATCHED_STARTS = 48
 SINGLE_STARTS = 12
-SIGN_STARTS, MOST_SIGN_STARTS = 8, 500  # for each variable, and in all
+SIGN_STARTS, SIGN_START_ENTRIES = 8, 30_000  # for each variable; and at most, times the variables
 FEW_GUIDED = 3  # single starts, in a large problem
 LARGE_START_ENTRIES = 5000  # random starts times variables, in a large problem
 BLIND_STEPS = 8  # of Newton's method in a large problem, where such a start is seldom the best
@@ -83,7 +83,7 @@ class LocalSearch:
         """Search from starts of its own choice; only a few, in a large problem."""
         floats, count = self.floats, BATCHED_STARTS if self._region else SINGLE_STARTS
         if are_free_signs(floats):
-            count = min(SIGN_STARTS * floats.variables, MOST_SIGN_STARTS)
+            count = min(SIGN_STARTS * floats.variables, SIGN_START_ENTRIES // floats.variables)
         elif floats.is_large:
             count = min(count, LARGE_START_ENTRIES // floats.variables) if self._region else 0
         with np.errstate(all="ignore"):

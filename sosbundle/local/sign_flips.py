@@ -16,7 +16,7 @@ from sosbundle.runtime.deadline import is_late
 from sosbundle.runtime.monitor import Monitor
 
 LEAST_GAIN = 1e-12
-MOST_BATCHED_SIGNS = 300  # with more, one flip at a time is slow
+MOST_BATCHED_SIGNS = 600  # with more, one flip at a time is slow
 FEWEST_TABU_SIGNS, TABU_STARTS, TABU_STEPS = 20, 24, 3  # the last for each sign
 
 
@@ -75,9 +75,10 @@ def _tabu_search(objective: Objective, points: Floats, monitor: Monitor) -> Floa
 
 
 def _linear_in_signs(floats: FloatProblem, q: Enclosure) -> Enclosure:
-    return dataclasses.replace(
-        q, monomials=mono.cancel_squares(q.monomials, np.array(floats.signs))
-    )
+    rows = mono.cancel_squares(q.monomials, np.array(floats.signs))
+    order, starts = mono.group(rows, floats.variables)
+    sums = np.add.reduceat(q.coefficients[order], starts)
+    return dataclasses.replace(q, monomials=rows[order[starts]], coefficients=sums)
 
 
 def _flip_singly(floats: FloatProblem, points: Floats) -> None:

@@ -83,3 +83,17 @@ def test_a_proof_that_falls_short_is_tried_again_on_a_later_sweep(monkeypatch):
     result = sb.minimize_on_sphere(sb.gallery.random_quartic(12), sparsity="none")
     assert (result.status, set(result.steps), len(calls)) == ("optimal", {"sweep"}, 2)
     assert calls[0][3] == calls[1][3] == 0  # neither iterate promised more than the other
+
+
+def test_free_signs_end_where_no_flip_helps_though_their_squares_cancel():
+    p = sb.gallery.gaussian_quartic(20)
+    x = sb.minimize(p, [sb.binary(p.variables, (-1, 1))], max_iter=1).x
+    assert p(x * (1 - 2 * np.eye(20))).min() > p(x)
+
+
+def test_max_cut_at_order_one_goes_straight_to_a_method_for_any_rank():
+    edges = np.triu(np.random.default_rng(0).random((90, 90)) < 0.3, 1)
+    p = sb.Polynomial.from_tensor(1.0 * edges)
+    result = sb.minimize(p, [sb.binary(p.variables, (-1, 1))], order=1, sparsity="none")
+    assert (result.stop_reason, set(result.steps) - {"sweep"}) == ("converged", {"admm"})
+    assert result.certificate.verify()

@@ -36,7 +36,7 @@ PACKED_VECTORS = 20  # alive at once, with the eigensolver's and the result's
 GAP_MARGIN = 4  # η5 is relative to twice the value; with this margin the value is good to tol
 FAR = 1e5  # times the size of the objective
 TRIAL_ITERATIONS = 12
-SMALLEST_OPENED_SIDE, OPENING_PATIENCE = 200, 50
+SMALLEST_OPENED_SIDE, OPENING_PATIENCE = 100, 50
 HIGH_RANK = 30, 60  # between these, half the side: past it, the other side has the lower rank
 DIVERGED = 1e12  # times the size of the data: far enough out to be a ray, if it is one
 
