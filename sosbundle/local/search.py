@@ -118,7 +118,9 @@ class LocalSearch:
             if self.floats.is_large:
                 self._polish_one(self.ends, MOST_NEWTON_STEPS if is_guided else BLIND_STEPS)
             else:
-                self._polish_the_best(self.ends)
+                # A race cuts most searches short, but guided ones may be after a close twin.
+                is_rough = self._has_batches and not is_guided
+                self._polish_the_best(self.ends, VALLEY / 3 if is_rough else 1e-3)
 
     def polish_the_rest(self, margin: float = np.inf) -> None:
         """Add to `beaten` from the searches that ended too high to be polished at the time, but
@@ -197,7 +199,7 @@ class LocalSearch:
                 break
         self._passed_over += waiting
 
-    def _polish_the_best(self, points: Floats) -> None:
+    def _polish_the_best(self, points: Floats, close: float) -> None:
         values = self.floats.objective.values(points.T)
         is_infeasible = ~are_feasible(self.floats, points)
         tried, fruitless = points[:0], 0
@@ -208,7 +210,7 @@ class LocalSearch:
                 continue
             if not np.isfinite(value) or self._is_near(point, tried, 1e-3):
                 continue
-            if value >= self.value - self.noise and self._leads_to_known(point):
+            if value >= self.value - self.noise and self._leads_to_known(point, close):
                 continue
             is_sated = (
                 len(tried) >= self._guided < SINGLE_STARTS and value >= self.value - self.noise
@@ -221,9 +223,8 @@ class LocalSearch:
             elif self.minimizers:
                 fruitless += 1
 
-    def _leads_to_known(self, point: Floats) -> bool:
+    def _leads_to_known(self, point: Floats, close: float) -> bool:
         """First-order steps end close to a minimum, but only in the valley of a flat one."""
-        close = VALLEY / 3 if self._has_batches else 1e-3  # a race cuts most searches short
         return any(
             self._is_near(point, images, VALLEY if minimum.flat_directions.size else close)
             for minimum, images in self._orbits

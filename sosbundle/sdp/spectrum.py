@@ -119,7 +119,8 @@ class Eigensolver:
             return None
         upper = unpack_upper(packed)
         density = Density.of(upper, self._rng.standard_normal(side))
-        if (share := density.share_below(level)) < SMOOTHED_SHARE:
+        share = density.share_below(level)
+        if share < SMOOTHED_SHARE or density.nodes[0] > -level:  # near the cone its edge matters
             return None
         if (likeness := smooth_deficit(upper, level, density)) is None:
             return None

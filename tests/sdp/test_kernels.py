@@ -223,3 +223,10 @@ def test_sweeps_recover_from_a_first_deficit_that_missed_most_eigenvalues():
     X = affine.project(np.zeros(layout.size))
     steps = sweeps(affine.tangent, X, typical_eigenvalue(X, 20), understated)
     assert any(sweep.deficit.lowest > 0 for sweep in itertools.islice(steps, 30))
+
+
+def test_a_matrix_near_the_cone_gets_its_true_least_eigenvalue():
+    rng, layout = np.random.default_rng(12), Layout([300])
+    matrix = with_spectrum(rng, np.concatenate([[0], 0.1 * rng.random(150), 1 + rng.random(149)]))
+    deficit = Eigensolver(layout, rng).deficit(pack(matrix), 0.1, loose=True)
+    assert (deficit.is_smoothed, deficit.lowest) == (False, pytest.approx(0, abs=1e-12))

@@ -90,11 +90,8 @@ class BestIterate:
             self._waited += 1
             if shortfall <= self._worth_proving or self._waited >= self._patience:
                 self.settle()
-                self._worth_proving, self._waited, self._patience = (
-                    shortfall / 2,
-                    0,
-                    2 * self._patience,
-                )
+                self._worth_proving = shortfall / 2
+                self._waited, self._patience = 0, 2 * self._patience
         return self.route.bounds.is_closed
 
     def settle(self) -> None:

@@ -46,6 +46,7 @@ TIED, NEAR, MOST_NEAR = 4e-4, 0.2, 4
 UNEVEN, UNEVEN_IF_DENSE = 10.0, 100.0
 BALANCING_BYTES = 60  # for each Gram entry, beyond what the plain face needs
 CLEAR_INTERIOR = 1e-9  # λmin above this share of the typical eigenvalue is not rounding error
+RITZ_ERROR = 1e-3  # and above this share of the sweeps' level, it is not the eigensolver's
 EMPTY = 1e-3  # a misfit of this share of the typical eigenvalue shows that there is no such face
 RITZ_SLACK = 1.1  # a Ritz value may be this far from the eigenvalue below it
 
@@ -145,7 +146,7 @@ class _Faces:
             return False
         # A Gram matrix inside the face vanishes on the known minimisers alone; one on its boundary
         # may vanish on others too.
-        if lowest > CLEAR_INTERIOR * face.lift:
+        if lowest > max(CLEAR_INTERIOR * face.lift, RITZ_ERROR * sweep.level):
             trial.route.note_moments(trial.moments_of_minimizers(), tolerance=1e-6)
         else:
             _search_below(trial, sweep, face)
