@@ -159,8 +159,13 @@ class _Faces:
             return False
         relaxation = self._trial.relaxation
         is_dense = has_most_terms(relaxation.scaled.problem, relaxation.order)
-        diagonal = face.reveal(sweep.X + sweep.deficit.matrix)[face.layout.diagonal]
-        self._scales = balancing_scales(diagonal, UNEVEN_IF_DENSE if is_dense else UNEVEN)
+        excess, diagonal = UNEVEN_IF_DENSE if is_dense else UNEVEN, face.layout.diagonal
+        # A mirror changes the diagonal little, and revealing all of X takes much memory.
+        if balancing_scales(sweep.X[diagonal] + sweep.deficit.matrix[diagonal], excess) is None:
+            return False
+        self._scales = balancing_scales(
+            face.reveal(sweep.X + sweep.deficit.matrix)[diagonal], excess
+        )
         if self._scales is not None:
             self._eigensolver.forget()
         return self._scales is not None
