@@ -28,7 +28,7 @@ MOST_BEATEN = 32
 MOST_FRUITLESS = 6  # polished points in a row that bring nothing new
 SAME = 1e-5  # polished minima this close are one, unless they are flat
 ENOUGH_FLAT = 48  # samples of a continuum; more of them are no longer news
-VALLEY = 0.1
+CLOSE, VALLEY = 1e-3, 0.1
 CONFIRMATIONS = 3
 CONTENDER = 1e-5  # an unpolished value this close to the best may yet tie with it
 
@@ -83,7 +83,8 @@ class LocalSearch:
         """Search from starts of its own choice; only a few, in a large problem."""
         floats, count = self.floats, BATCHED_STARTS if self._region else SINGLE_STARTS
         if are_free_signs(floats):
-            count = min(SIGN_STARTS * floats.variables, SIGN_START_ENTRIES // floats.variables)
+            signs = max(1, floats.variables)
+            count = min(SIGN_STARTS * signs, SIGN_START_ENTRIES // signs)
         elif floats.is_large:
             count = min(count, LARGE_START_ENTRIES // floats.variables) if self._region else 0
         with np.errstate(all="ignore"):
@@ -120,7 +121,7 @@ class LocalSearch:
             else:
                 # A race cuts most searches short, but guided ones may be after a close twin.
                 is_rough = self._has_batches and not is_guided
-                self._polish_the_best(self.ends, VALLEY / 3 if is_rough else 1e-3)
+                self._polish_the_best(self.ends, VALLEY / 3 if is_rough else CLOSE)
 
     def polish_the_rest(self, margin: float = np.inf) -> None:
         """Add to `beaten` from the searches that ended too high to be polished at the time, but
@@ -199,7 +200,7 @@ class LocalSearch:
                 break
         self._passed_over += waiting
 
-    def _polish_the_best(self, points: Floats, close: float) -> None:
+    def _polish_the_best(self, points: Floats, close: float = CLOSE) -> None:
         values = self.floats.objective.values(points.T)
         is_infeasible = ~are_feasible(self.floats, points)
         tried, fruitless = points[:0], 0
