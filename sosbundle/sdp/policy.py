@@ -107,7 +107,7 @@ class Policy:
             yield Turn(SBMP, steps=self.quick // step_seconds(program))
             return
         width, any_rank = self.high_rank * sum(program.layout.sides), ANY_RANK.estimate(program)
-        if is_cut and any_rank.fits and controls.options == BundleOptions():
+        if is_cut and not is_split and any_rank.fits and controls.options == BundleOptions():
             yield from self._for_cut(program, best)
             return
         if best is None:

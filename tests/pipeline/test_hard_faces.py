@@ -97,3 +97,11 @@ def test_max_cut_at_order_one_goes_straight_to_a_method_for_any_rank():
     result = sb.minimize(p, [sb.binary(p.variables, (-1, 1))], order=1, sparsity="none")
     assert (result.stop_reason, set(result.steps) - {"sweep"}) == ("converged", {"admm"})
     assert result.certificate.verify()
+
+
+def test_signs_that_sparsity_splits_go_to_the_interior_point_method():
+    rng = np.random.default_rng(3)
+    band = sum(np.diag(rng.standard_normal(300 - k), k) for k in (1, 2))
+    p = sb.Polynomial.from_tensor(band)
+    result = sb.minimize(p, [sb.binary(p.variables, (-1, 1))], order=1, sparsity="correlative")
+    assert (max(result.blocks) <= 4, set(result.steps)) == (True, {"ipm"})
