@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import blas, get_blas_funcs, get_lapack_funcs
 
 from sosbundle.arrays import Floats
 
@@ -35,6 +35,13 @@ def gram_upper(factor: Floats) -> Floats:
         return np.zeros((len(factor), len(factor)), dtype=factor.dtype, order="F")
     flip = not factor.flags.f_contiguous
     return get_blas_funcs("syrk", (factor,))(1.0, factor.T if flip else factor, trans=flip)
+
+
+def solve_factored(factor: Floats, right: Floats) -> Floats:
+    """`(RᵀR)⁻¹ @ right` for the upper triangle R and one vector, which may be empty."""
+    if right.size == 0:
+        return right
+    return blas.dtrsv(factor, blas.dtrsv(factor, right, trans=1))
 
 
 def orthonormal(vectors: Floats) -> Floats:

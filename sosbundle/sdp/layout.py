@@ -51,7 +51,11 @@ def unpack_upper(vector: Floats) -> Floats:
 
 def unpack(vector: Floats) -> Floats:
     """The whole symmetric matrix of a vector."""
-    upper = unpack_upper(vector)
+    return symmetric(unpack_upper(vector))
+
+
+def symmetric(upper: Floats) -> Floats:
+    """The whole matrix of an upper triangle that has zeros below it."""
     matrix = upper + upper.T
     np.fill_diagonal(matrix, upper.diagonal())
     return matrix

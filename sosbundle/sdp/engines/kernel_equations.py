@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from sosbundle.arrays import Floats, Integers, Sparse
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
+from sosbundle.sdp.dense import solve_factored
 from sosbundle.sdp.layout import SQRT2, Layout, diagonal_positions
 
 CHOLESKY_FLOPS = 2e10  # with pivoting
@@ -45,9 +46,7 @@ class KernelEquations:
         """Some w with ``E Π Eᵀ w = right``, if there is one."""
         weights = np.zeros(len(right))
         weights[self._alone] = right[self._alone] / self._diagonal
-        if len(self._pivots):
-            half = blas.dtrsv(self._factor, right[self._pivots], trans=1)
-            weights[self._pivots] = blas.dtrsv(self._factor, half)
+        weights[self._pivots] = solve_factored(self._factor, right[self._pivots])
         return weights
 
 

@@ -15,11 +15,11 @@ from scipy.linalg import blas, lapack
 from sosbundle.arrays import Floats
 from sosbundle.runtime.memory import has_memory
 from sosbundle.runtime.monitor import Monitor
-from sosbundle.sdp.dense import product, symmetric_product
+from sosbundle.sdp.dense import product, solve_factored, symmetric_product
 from sosbundle.sdp.engines.bundle.model import Bundle
 from sosbundle.sdp.engines.ipm.schur import block_seconds, parts_of
 from sosbundle.sdp.engines.ipm.stacks import Stack
-from sosbundle.sdp.layout import unpack, unpack_upper, unpacking
+from sosbundle.sdp.layout import symmetric, unpack, unpack_upper, unpacking
 from sosbundle.sdp.program import Program
 
 SMALLEST_SIDE = 100  # the bundle spans much of a smaller block
@@ -39,7 +39,7 @@ class Metric:
         return blas.dtrsm(1.0, self._factor, columns, trans_a=True)
 
     def solve(self, right: Floats) -> Floats:
-        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, right, trans=1))
+        return solve_factored(self._factor, right)
 
 
 class Curvature:
@@ -99,7 +99,4 @@ def _inverse_beyond(packed: Floats, lowest: float, P: Floats) -> Floats | None:
         return None
     inverse = lapack.dpotri(factor, overwrite_c=True)[0]
     half = product(P, axes / np.sqrt(values + shift))
-    upper = blas.dsyrk(-1.0, half, 1.0, inverse, overwrite_c=True)
-    whole = upper.T + upper
-    np.fill_diagonal(whole, upper.diagonal())
-    return whole
+    return symmetric(blas.dsyrk(-1.0, half, 1.0, inverse, overwrite_c=True)).T

@@ -60,7 +60,7 @@ class BundleEngine(Engine):
         options = assignment.options
         has_units = any((options.rho, options.alpha, options.alpha_min, options.alpha_max))
         scaling = Scaling(assignment.program, identity=True) if has_units else assignment.unit
-        return _Run(scaling, self.is_primal, assignment).steps(assignment)
+        return _Run(scaling, self.is_primal, assignment).steps()
 
 
 def step_seconds(program: Program) -> float:
@@ -73,20 +73,22 @@ class _Run:
 
     def __init__(self, scaling: Scaling, is_primal: bool, assignment: Assignment) -> None:
         self.scaling, self.program, self.is_primal = scaling, scaling.program, is_primal
-        self.side: Side = PrimalSide(self._affine) if is_primal else self._dual_side(assignment)
+        self.assignment = assignment
+        self.side: Side = PrimalSide(self._affine) if is_primal else self._dual_side()
 
-    def _dual_side(self, assignment: Assignment) -> DualSide:
-        if assignment.options.published:
+    def _dual_side(self) -> DualSide:
+        if self.assignment.options.published:
             return DualSide(self.program)
-        seconds = METRIC_STEPS * step_seconds(self.program)
-        return DualSide(self.program, Curvature.within(seconds, self.program, assignment.monitor))
+        seconds, monitor = METRIC_STEPS * step_seconds(self.program), self.assignment.monitor
+        return DualSide(self.program, Curvature.within(seconds, self.program, monitor))
 
     @functools.cached_property
     def _affine(self) -> AffineSet:
         return AffineSet(self.program)
 
-    def steps(self, assignment: Assignment) -> Iterator[Step]:
+    def steps(self) -> Iterator[Step]:
         """Until the run stalls or diverges. On trial it also ends if its rank stays high."""
+        assignment = self.assignment
         options, side, stall = assignment.options, self.side, Stall(assignment.patience)
         start = side.published_start() if options.published else self._start()
         is_large = max(side.layout.sides) >= SMALLEST_OPENED_SIDE

@@ -16,6 +16,7 @@ from scipy.linalg import blas, lapack
 
 from sosbundle.arrays import Floats, Integers, Sparse
 from sosbundle.runtime.monitor import Monitor
+from sosbundle.sdp.dense import solve_factored
 from sosbundle.sdp.engines.ipm.schur import parts_of
 from sosbundle.sdp.engines.ipm.sparse_cholesky import SPARSE_FLOPS, sparse_cholesky
 from sosbundle.sdp.engines.ipm.stacks import Stack
@@ -93,17 +94,16 @@ class DenseSchur:
     def solve(self, r: Floats, g: Floats) -> tuple[Floats, Floats]:
         f = np.zeros(len(g))
         if not len(self._pivots):
-            return self._by_factor(r), f
+            return solve_factored(self._factor, r), f
         y: Floats = np.zeros(self._size)
         y[self._pivots] = lapack.dgetrs(*self._corner, g[self._free], trans=1)[0]
         left = r - y[self._pivots] @ self._coupling
-        y[self._others] = self._by_factor(left[self._others] - left[self._pivots] @ self._F)
+        y[self._others] = solve_factored(
+            self._factor, left[self._others] - left[self._pivots] @ self._F
+        )
         y[self._pivots] -= self._F @ y[self._others]
         f[self._free] = lapack.dgetrs(*self._corner, r[self._pivots] - self._coupling @ y)[0]
         return y, f
-
-    def _by_factor(self, r: Floats) -> Floats:
-        return blas.dtrsv(self._factor, blas.dtrsv(self._factor, r, trans=1)) if len(r) else r
 
     def _sum(self, parts: Iterable[Floats]) -> Floats:
         size, M = self._size, None
