@@ -23,7 +23,7 @@ LONGEST_DENOMINATOR = 2400  # bits; enough for a product of any two floats
 MANY_FLOATS = 1000
 PRODUCTS_AT_ONCE = 2**22
 MACHINE_INTEGERS = 2**63
-FLOAT_INTEGERS = 2**53
+FLOAT_INTEGERS, FLOAT_RANGE = 2**53, 2**1000
 
 
 class Terms(NamedTuple):
@@ -52,9 +52,10 @@ class Terms(NamedTuple):
         """The exact coefficients: as floats, if floats can hold them."""
         if not self.is_integral:
             return self.numerators
-        is_dyadic = self.denominator.bit_count() == 1 and self.denominator < FLOAT_INTEGERS
-        if is_dyadic and self.height() < FLOAT_INTEGERS:
-            return self.numerators.astype(float) / self.denominator
+        if self.denominator.bit_count() == 1 and max(self.denominator, self.height()) < FLOAT_RANGE:
+            floats = self.numerators.astype(float)
+            if floats.tolist() == self.numerators.tolist():  # Python compares them exactly
+                return floats / float(self.denominator)
         fractions = [Fraction(top, self.denominator) for top in self.numerators.tolist()]
         return np.array(fractions, dtype=object)
 
@@ -111,7 +112,7 @@ def is_float(value: Exact) -> bool:
     if not isinstance(value, int | Fraction):
         return False
     top, bottom = value.as_integer_ratio()
-    return bottom.bit_count() == 1 and bottom < 2**1000 and abs(top) < FLOAT_INTEGERS
+    return bottom.bit_count() == 1 and bottom < FLOAT_RANGE and abs(top) < FLOAT_INTEGERS
 
 
 def as_objects(values: Floats | Objects) -> Objects:
@@ -123,7 +124,13 @@ def as_objects(values: Floats | Objects) -> Objects:
 
 
 def all_simplified(values: Floats | Objects) -> Objects:
+    if are_fractions(values):
+        return np.asarray(values, dtype=object)
     return np.fromiter(map(simplified, values), object, len(values))
+
+
+def are_fractions(values: Floats | Objects) -> bool:
+    return {Fraction}.issuperset(map(type, values.tolist()))
 
 
 def collect(terms: Terms, variables: int) -> Terms:

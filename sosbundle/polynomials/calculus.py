@@ -99,17 +99,6 @@ class MonomialTable:
         return square + square.T
 
 
-def _distinct(rows: Integers, variables: int) -> tuple[Integers, Integers]:
-    """The distinct rows, and the position of each row among them."""
-    total = mono.count(variables, rows.shape[1])
-    if total <= len(rows):
-        return mono.up_to(variables, rows.shape[1]), mono.rank(rows, variables)
-    order, starts = mono.group(rows, variables)
-    positions = np.empty(len(rows), dtype=np.intp)
-    positions[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
-    return rows[order[starts]], positions
-
-
 class Objective:
     """One polynomial, held as ``½ vᵀMv``: a batch of gradients is then one matrix product."""
 
@@ -117,7 +106,7 @@ class Objective:
         half, terms = (polynomial.degree + 1) // 2, len(polynomial.coefficients)
         rows = mono.with_width(polynomial.monomials, 2 * half)
         # Alternate factors, so that a term of low degree has halves of low degree, which are few.
-        halves, positions = _distinct(np.concatenate([rows[:, ::2], rows[:, 1::2]]), variables)
+        halves, positions = mono.distinct(np.concatenate([rows[:, ::2], rows[:, 1::2]]), variables)
         self._table = MonomialTable(halves, variables)
         side, cells = len(halves), (positions[:terms], positions[terms:])
         if side**2 <= max(SMALL_MATRIX, 30 * terms):
@@ -175,7 +164,7 @@ class System:
     """Several polynomials, evaluated together. `SparseSystem` has derivatives for large ones."""
 
     def __init__(self, polynomials: Sequence[FloatTerms], variables: int) -> None:
-        rows, positions = _distinct(mono.stack([p.monomials for p in polynomials]), variables)
+        rows, positions = mono.distinct(mono.stack([p.monomials for p in polynomials]), variables)
         self._table, shape = MonomialTable(rows, variables), (len(polynomials), len(rows))
         owners = np.repeat(np.arange(shape[0]), [len(p.monomials) for p in polynomials])
         coefficients = np.concatenate([[], *(p.coefficients for p in polynomials)])

@@ -77,6 +77,52 @@ class Sum:
         return size
 
 
+class Table(Sum):
+    """A long sum of plain terms, kept as arrays. Its `terms` are made only if they are asked for.
+
+    Each entry of `which` is a factor, by its place in `factors`, and `owners` has its term's place
+    in `values`. The owners ascend.
+    """
+
+    def __init__(
+        self,
+        factors: Sequence[tuple[str, ...]],
+        which: Integers,
+        owners: Integers,
+        values: Floats | Objects,
+    ) -> None:
+        self._factors, self._which, self._owners, self._values = factors, which, owners, values
+        self.nested = []
+
+    @functools.cached_property
+    def terms(self) -> tuple[Term, ...]:  # type: ignore[override]
+        names: list[tuple[str, ...]] = [()] * len(self._values)
+        for factor, owner in zip(self._which.tolist(), self._owners.tolist(), strict=True):
+            names[owner] += self._factors[factor]
+        return tuple(map(Term, arithmetic.as_objects(self._values), names))
+
+    @functools.cached_property
+    def plain(self) -> list[Term]:  # type: ignore[override]
+        return list(self.terms)
+
+    def arrays(self, numbers: Mapping[str, int]) -> tuple[Integers, Floats | Objects]:
+        """As `expand` gives them."""
+        lengths = np.array([*map(len, self._factors)], dtype=np.intp)
+        counts = lengths[self._which]
+        degrees = np.bincount(self._owners, counts, len(self._values)).astype(np.intp)
+        listed = np.array([numbers[name] for names in self._factors for name in names], np.intp)
+        limits.require_degree(int(degrees.max(initial=0)))
+        offsets = np.cumsum(lengths)[self._which] - np.cumsum(counts)
+        places = np.repeat(offsets, counts) + np.arange(counts.sum())
+        return _rows(degrees, listed[places]), self._values
+
+
+def as_values(coefficients: Sequence[Exact]) -> Floats | Objects:
+    """As floats, if they plainly hold them all."""
+    are_floats = all(type(value) is float or is_float(value) for value in coefficients)
+    return np.fromiter(coefficients, float if are_floats else object, len(coefficients))
+
+
 def bracket(terms: Sequence[Term]) -> Term:
     """A sum as one factor."""
     if len(terms) == 1:
@@ -125,6 +171,8 @@ def power(base: Term, exponent: Term) -> Term:
 
 def expand(expression: Sum, numbers: Mapping[str, int]) -> tuple[Integers, Floats | Objects]:
     """The monomials and coefficients, given each variable's number. Monomials may repeat."""
+    if isinstance(expression, Table):
+        return expression.arrays(numbers)
     if not expression.nested:
         return _arrays(expression.plain, numbers)
     sums = _inner_first(expression, {})
@@ -164,16 +212,19 @@ def _inner_first(expression: Sum, seen: dict[Sum, None]) -> dict[Sum, None]:
 
 
 def _arrays(terms: Sequence[Term], numbers: Mapping[str, int]) -> tuple[Integers, Floats | Objects]:
-    degrees = [len(term.names) for term in terms]
-    width = max(degrees, default=0)
-    limits.require_degree(width)
-    rows = np.zeros((len(terms), width), dtype=mono.INDEX)
+    degrees = np.array([len(term.names) for term in terms], dtype=np.intp)
+    limits.require_degree(int(degrees.max(initial=0)))
     names = itertools.chain.from_iterable(term.names for term in terms)
-    rows[np.arange(width) < np.array(degrees)[:, None]] = list(map(numbers.__getitem__, names))
+    rows = _rows(degrees, list(map(numbers.__getitem__, names)))
+    return rows, as_values([term.coefficient for term in terms])
+
+
+def _rows(degrees: Integers, numbers: Integers | list[int]) -> Integers:
+    """Monomials of these degrees, from their variables' numbers one after another."""
+    rows = np.zeros((len(degrees), degrees.max(initial=0)), dtype=mono.INDEX)
+    rows[np.arange(rows.shape[1]) < degrees[:, None]] = numbers
     rows.sort(axis=1)
-    values = [term.coefficient for term in terms]
-    are_floats = all(type(value) is float or is_float(value) for value in values)
-    return rows, np.fromiter(values, float if are_floats else object, len(values))
+    return rows
 
 
 def _expand_product(term: Term, done: Mapping[Sum, Terms], numbers: Mapping[str, int]) -> Terms:

@@ -175,3 +175,14 @@ def stack(arrays: Sequence[Integers]) -> Integers:
     width = max((rows.shape[1] for rows in arrays), default=0)
     empty = np.zeros((0, width), dtype=INDEX)
     return np.concatenate([empty, *(with_width(rows, width) for rows in arrays)])
+
+
+def distinct(rows: Integers, variables: int) -> tuple[Integers, Integers]:
+    """Distinct monomials that include the rows, and the position of each row among them."""
+    total = count(variables, rows.shape[1])
+    if total <= len(rows):
+        return up_to(variables, rows.shape[1]), rank(rows, variables)
+    order, starts = group(rows, variables)
+    positions = np.empty(len(rows), dtype=np.intp)
+    positions[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
+    return rows[order[starts]], positions

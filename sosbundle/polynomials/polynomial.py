@@ -82,7 +82,7 @@ class Polynomial:
         if not isinstance(text, str):
             raise InputError(f"a string was expected, not {quoted(text)}")
         scope = Scope(variables)
-        return cls.expanded(Sum(read_string(text, scope)), scope)
+        return cls.expanded(read_string(text, scope), scope)
 
     @classmethod
     @collection_paused()
@@ -96,7 +96,7 @@ class Polynomial:
             Their order. By default, those that occur, in natural order.
         """
         scope = Scope(variables)
-        return cls.expanded(Sum(read_sympy(expr, scope)), scope)
+        return cls.expanded(read_sympy(expr, scope), scope)
 
     @classmethod
     def from_terms(cls, exponents: Any, coefficients: Any, variables: Any = None) -> Polynomial:
@@ -343,4 +343,4 @@ def _slices(length: int, step: int) -> list[slice]:
 
 
 def is_rational(p: Polynomial) -> bool:
-    return p.values.dtype != object or {Fraction}.issuperset(map(type, p.values.tolist()))
+    return p.values.dtype != object or arithmetic.are_fractions(p.values)

@@ -15,7 +15,7 @@ import numpy as np
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.arithmetic import is_float
-from sosbundle.polynomials.expression import Sum, Term
+from sosbundle.polynomials.expression import Sum, Table, Term
 from sosbundle.polynomials.limits import MOST_DEGREE
 
 MOST_PRODUCTS = 200  # of terms, in one small product
@@ -43,7 +43,9 @@ def collected(
     expression: Sum, numbers: Mapping[str, int]
 ) -> tuple[Integers, Floats | Objects] | None:
     """The monomials and values just as a `Polynomial` keeps them; None if the sum is not small."""
-    if expression.nested or len(expression.terms) > MOST_TERMS or not _are_small(expression.terms):
+    if expression.nested or isinstance(expression, Table):
+        return None
+    if len(expression.terms) > MOST_TERMS or not _are_small(expression.terms):
         return None
     totals: dict[tuple[int, ...], Rational] = {}
     for coefficient, names, _ in expression.terms:

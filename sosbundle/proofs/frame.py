@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import sympy
@@ -15,6 +16,7 @@ import sympy
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.polynomials import few_terms
 from sosbundle.polynomials import monomials as mono
+from sosbundle.polynomials.arithmetic import Terms
 from sosbundle.polynomials.polynomial import Polynomial, is_rational
 from sosbundle.polynomials.reals import Exact, approximate, sign, to_exact, to_float
 from sosbundle.proofs.shift import shifted
@@ -100,10 +102,15 @@ class Frame:
             return _substituted(p, *self._rationals)
         p = self._shift(p)
         # Most frames have few different scales, so most terms share their product.
-        kinds = self._first_of_scale[p.monomials]
-        distinct, places = np.unique(np.sort(kinds, axis=1), axis=0, return_inverse=True)
-        scales = self._scales[distinct].prod(axis=1)[places.ravel()]
-        return Polynomial(p.variables, p.monomials, p.exact_coefficients * scales)
+        kinds, of_kind = self._kinds_of_scale
+        distinct, places = mono.distinct(np.sort(kinds[p.monomials], axis=1), len(of_kind) - 1)
+        scales = of_kind[distinct].prod(axis=1)
+        terms, factors = Terms.of(p.monomials, p.values), Terms.of(distinct, scales)
+        if not (terms.is_integral and factors.is_integral):
+            return Polynomial(p.variables, p.monomials, p.exact_coefficients * scales[places])
+        tops = terms.numerators.astype(object) * factors.numerators.astype(object)[places]
+        product = Terms(p.monomials, tops, terms.denominator * factors.denominator)
+        return Polynomial(p.variables, p.monomials, product.values())
 
     def enclose(self, p: Polynomial) -> Enclosure:
         """p(center + scale·u) in floating point.
@@ -112,7 +119,10 @@ class Frame:
         apart, so nothing overflows; it rounds once for the coefficient and twice for each degree.
         Certificate files rely on the exponent that these very roundings give.
         """
-        rows, values = self._shifted_values(p)
+        if not self._is_moved or _is_small(p):
+            rows, values = self._shifted_values(p)
+        else:  # the solver and the checker both ask, and an exact shift is slow
+            rows, values = self._shifts[p] = self._shifts.get(p) or self._shifted_values(p)
         mantissas, exponents = _split(values)
         if self._is_scaled:
             steps, powers = self._split_scales
@@ -150,6 +160,10 @@ class Frame:
     # tables go by a variable's number, and have an entry for the padding.
 
     @functools.cached_property
+    def _shifts(self) -> WeakKeyDictionary[Polynomial, tuple[Integers, Floats | Objects]]:
+        return WeakKeyDictionary()
+
+    @functools.cached_property
     def _is_moved(self) -> bool:
         return any(self.center)
 
@@ -166,9 +180,11 @@ class Frame:
         return np.array([Fraction(1), *self.scale], dtype=object)
 
     @functools.cached_property
-    def _first_of_scale(self) -> Integers:
-        firsts: dict[Exact, int] = {}
-        return np.array([firsts.setdefault(scale, k) for k, scale in enumerate(self._scales)])
+    def _kinds_of_scale(self) -> tuple[Integers, Objects]:
+        """Each scale's place among the different ones, and those."""
+        places: dict[Exact, int] = {}
+        kinds = [places.setdefault(scale, len(places)) for scale in self._scales]
+        return np.array(kinds), np.array([*places], dtype=object)
 
     @functools.cached_property
     def _split_scales(self) -> tuple[Floats, Integers]:

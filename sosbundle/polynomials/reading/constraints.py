@@ -56,7 +56,7 @@ def _read_relation(relation: sympy.Rel, scope: Scope) -> Relation:
     if _is_infinite(left) != _is_infinite(right):  # a side that is open, or out of reach
         read_sympy(right if _is_infinite(left) else left, scope)
         left, right = (sympy.sign(s) if _is_infinite(s) else sympy.S.Zero for s in (left, right))
-    return compare(read_sympy(left, scope), sign, read_sympy(right, scope))
+    return compare(read_sympy(left, scope).terms, sign, read_sympy(right, scope).terms)
 
 
 def _is_infinite(side: sympy.Basic) -> bool:

@@ -42,11 +42,11 @@ def read_polynomial(p: Any, scope: Scope) -> Sum | Polynomial:
         scope.prefer_order(p.variables)
         return p
     if isinstance(p, str):
-        return Sum(read_string(p, scope))
+        return read_string(p, scope)
     if isinstance(p, complex) and takes_complex(scope):
         p = sympy.sympify(p)
     if isinstance(p, sympy.Basic | sympy.MatrixBase):
-        return Sum(read_sympy(p, scope))
+        return read_sympy(p, scope)
     if isinstance(p, numbers.Number | Decimal) and not isinstance(p, bool):
         return Sum([Term(to_exact(p))])
     advice = "; for an array, use Polynomial.from_tensor" if isinstance(p, np.ndarray) else ""

@@ -1,16 +1,22 @@
 """The quick way to read a long polynomial that a program has written out term by term.
 
 Such text has many terms but few different factors. Each factor goes through the parser once, and
-the rest is one regular expression.
+the rest is one regular expression, whose matches are worked on by columns.
 """
 
 from __future__ import annotations
 
+import functools
+import itertools
+import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from sosbundle.polynomials.expression import Term
+import numpy as np
+
+from sosbundle.arrays import Floats, Objects
+from sosbundle.polynomials.expression import Table, Term, as_values
 
 LEAST_LENGTH = 1000  # characters; shorter text gains nothing
 
@@ -18,48 +24,62 @@ _NUMBER = r"([0-9]{1,99}+) (?: \.([0-9]{0,99}+) )?+ (?: [eE]([-+]?[0-9]{1,3}+) )
 _DIVISOR = r"(?: /([1-9][0-9]{0,99}+) )?+"
 _FACTOR = re.compile(r"[A-Za-z][A-Za-z0-9_]*+(?:\[[0-9]++\])?+(?:(?:\^|\*\*)[0-9]{1,3}+)?+")
 _BLANKS = r"[ \t\r\n]*+"
+# Its first group is the whole term. Anything else takes the rest of the text, and leaves it empty.
 _TERM = re.compile(
     rf"""
-    {_BLANKS} ([-+]?+) {_BLANKS} (?=[0-9A-Za-z])
-    (?: {_NUMBER} {_DIVISOR} (?: \*(?=[A-Za-z]) | (?![A-Za-z]) ) )?+
-    ( {_FACTOR.pattern} (?: \*{_FACTOR.pattern} )*+ )?+ {_DIVISOR}
-    {_BLANKS} (?= [-+] | \Z )
+    ( {_BLANKS} ([-+]?+) {_BLANKS} (?=[0-9A-Za-z])
+      (?: {_NUMBER} {_DIVISOR} (?: \*(?=[A-Za-z]) | (?![A-Za-z]) ) )?+
+      ( [A-Za-z] [A-Za-z0-9_^*\[\]]*+ )?+ {_DIVISOR}
+      {_BLANKS} (?= [-+] | \Z )
+    ) | .+
     """,
-    re.VERBOSE,
+    re.VERBOSE | re.DOTALL,
 )
+_MONOMIAL = 7  # its group
+_NOTHING = "1"  # the one factor of a constant term
+
+_power_of_ten = functools.cache(lambda exponent: 10**exponent)
 
 
-def read_expanded(text: str, read_part: Callable[[int, int], list[Term]]) -> list[Term] | None:
+def read_expanded(text: str, read_part: Callable[[int, int], list[Term]]) -> Table | None:
     """The terms of text such as ``2.5*x^2*y - x/3 + 1``; None if it is anything else.
 
     `read_part` parses the text between two offsets.
     """
-    if len(text) < LEAST_LENGTH:
+    if len(text) < LEAST_LENGTH or not (matches := _TERM.findall(text))[-1][0]:
         return None
-    matches, end = [], 0
-    while end < len(text):
-        if (match := _TERM.match(text, end)) is None:
-            return None
-        matches.append(match)
-        end = match.end()
-    known: dict[str, tuple[str, ...]] = {}
-    terms = []
-    for match in matches:
-        sign, whole, decimals, exponent, divisor, monomial, last_divisor = match.groups("")
-        factors = monomial.replace("**", "^").split("*") if monomial else []
-        if not all(map(known.__contains__, factors)):
-            for factor in _FACTOR.finditer(text, *match.span(6)):
-                if (key := factor[0].replace("**", "^")) not in known:
-                    [term] = read_part(*factor.span())
-                    if term.coefficient != 1:  # a constant, such as pi
-                        return None
-                    known[key] = term.names
-        top, bottom = int(sign + (whole + decimals or "1")), 10 ** len(decimals)
-        if exponent:
-            shift = int(exponent)
-            top, bottom = top * 10 ** max(shift, 0), bottom * 10 ** max(-shift, 0)
-        if divisor or last_divisor:
-            bottom *= int(divisor or 1) * int(last_divisor or 1)
-        names = sum(map(known.__getitem__, factors), ())
-        terms.append(Term(top if bottom == 1 else Fraction(top, bottom), names))
-    return terms
+    terms, *numerals, monomials, last_divisors = zip(*matches, strict=True)
+    lines = "\n".join([monomial or _NOTHING for monomial in monomials]).replace("**", "^")
+    factors = lines.replace("\n", "*").split("*")
+    kinds = {factor: kind for kind, factor in enumerate(dict.fromkeys(factors))}
+    if not all(kind == _NOTHING or _FACTOR.fullmatch(kind) for kind in kinds):
+        return None
+    which = np.fromiter(map(kinds.__getitem__, factors), np.intp, len(factors))
+    marks = np.frombuffer(lines.encode(), np.uint8)
+    owners = np.cumsum(np.append(0, marks[(marks == ord("*")) | (marks == ord("\n"))] != ord("*")))
+    starts = [0, *itertools.accumulate(map(len, terms))]
+    known: dict[str, Term] = {_NOTHING: Term()}
+    for term in np.unique(owners[np.unique(which, return_index=True)[1]]).tolist():
+        match = _TERM.match(text, starts[term])
+        assert match is not None
+        for factor in _FACTOR.finditer(text, *match.span(_MONOMIAL)) if monomials[term] else ():
+            if (key := factor[0].replace("**", "^")) not in known:
+                [known[key]] = read_part(*factor.span())
+                if known[key].coefficient != 1:  # a constant, such as pi
+                    return None
+    names = [known[kind].names for kind in kinds]
+    return Table(names, which, owners, _coefficients(*numerals, last_divisors))
+
+
+def _coefficients(*columns: Sequence[str]) -> Floats | Objects:
+    signs, wholes, decimals, exponents, *divisors = columns
+    digits = [numeral or "1" for numeral in map(operator.add, wholes, decimals)]
+    tops = list(map(int, map(operator.add, signs, digits)))
+    bottoms = list(map(_power_of_ten, map(len, decimals)))
+    for term in itertools.compress(itertools.count(), exponents):
+        shift = int(exponents[term])
+        (tops if shift > 0 else bottoms)[term] *= 10 ** abs(shift)
+    for column in divisors:
+        for term in itertools.compress(itertools.count(), column):
+            bottoms[term] *= int(column[term])
+    return as_values(tops if max(bottoms) == 1 else list(map(Fraction, tops, bottoms)))

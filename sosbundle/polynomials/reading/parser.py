@@ -51,14 +51,15 @@ _HINTS = {
 }
 
 
-def read_string(text: str, scope: Scope) -> list[Term]:
-    """The terms of a polynomial, which may run over several lines."""
+def read_string(text: str, scope: Scope) -> Sum:
+    """A polynomial, which may run over several lines."""
     source = Source(text, "the polynomial")
 
     def read_part(start: int, end: int) -> list[Term]:
         return Parser(source, source.tokens_between(start, end), scope).polynomial()
 
-    return read_expanded(text, read_part) or Parser(source, source.tokens(), scope).polynomial()
+    table = read_expanded(text, read_part)
+    return table or Sum(Parser(source, source.tokens(), scope).polynomial())
 
 
 class Parser:

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import sympy
 
+from sosbundle.arrays import Integers
 from sosbundle.errors import InputError
 from sosbundle.polynomials import expression
 from sosbundle.polynomials.arithmetic import FLOAT_INTEGERS
-from sosbundle.polynomials.expression import Term
+from sosbundle.polynomials.expression import Sum, Table, Term
 from sosbundle.polynomials.limits import quoted, require_degree, require_nesting
 from sosbundle.polynomials.reading.functions import (
     IMAGINARY_UNIT,
@@ -26,8 +28,8 @@ from sosbundle.polynomials.reals import to_exact
 from sosbundle.polynomials.variables import Scope, as_symbol, is_variable, name_clash
 
 
-def read_sympy(source: Any, scope: Scope) -> list[Term]:
-    """The terms of an expression or a `Poly`, which may be the one entry of a matrix or array."""
+def read_sympy(source: Any, scope: Scope) -> Sum:
+    """An expression or a `Poly`, which may be the one entry of a matrix or array."""
     if isinstance(source, np.ndarray) and source.size == 1:
         source = source.item()
     if isinstance(source, sympy.MatrixBase | sympy.MatrixExpr):
@@ -36,10 +38,10 @@ def read_sympy(source: Any, scope: Scope) -> list[Term]:
         source = source[0, 0]
     reader = _Reader(scope)
     if isinstance(source, sympy.Poly):
-        return reader.terms_of_poly(source)
+        return reader.poly(source)
     if not isinstance(source, sympy.Expr):
         raise InputError(f"a polynomial was expected, not {quoted(source)}")
-    return reader.terms(source, 0)
+    return Sum(reader.terms(source, 0))
 
 
 class _Reader:
@@ -50,21 +52,22 @@ class _Reader:
         self._monomials: dict[int, tuple[str, ...]] = {}  # those seen that are nothing more
         self._kept: list[sympy.Expr] = []  # alive, so that no other node takes their ids
 
-    def terms_of_poly(self, poly: sympy.Poly) -> list[Term]:
+    def poly(self, poly: sympy.Poly) -> Sum:
         if poly.domain.is_FiniteField:
             raise InputError(f"the coefficients must be real numbers, not in {poly.domain}")
         generators = [self._factor(generator, 0) for generator in poly.gens]
         if not all(map(is_variable, poly.gens)):
-            return self.terms(poly.as_expr(), 0)
-        domain, terms = poly.domain, []
-        for names, value in _dense_terms(poly.rep.to_list(), [g.names for g in generators]):
-            if domain.is_ZZ or domain.is_QQ:
-                terms.append(Term(Fraction(int(value.numerator), int(value.denominator)), names))
-            elif domain.is_RR and (number := _plain_float(value)):
-                terms.append(Term(number, names))
-            else:
-                terms.append(self._scaled(domain.to_sympy(value), [Term(names=names)], 0))
-        return terms
+            return Sum(self.terms(poly.as_expr(), 0))
+        domain, names = poly.domain, [generator.names for generator in generators]
+        which, owners, values = _dense_terms(poly.rep.to_list(), len(names))
+        if domain.is_ZZ or domain.is_QQ:
+            exact = [Fraction(int(value.numerator), int(value.denominator)) for value in values]
+            return Table(names, which, owners, expression.as_values(exact))
+        if domain.is_RR and None not in (floats := list(map(_plain_float, values))):
+            return Table(names, which, owners, np.array(floats))
+        monomials = Table(names, which, owners, np.ones(len(values))).terms
+        pairs = zip(map(domain.to_sympy, values), monomials, strict=True)
+        return Sum(self._scaled(value, [monomial], 0) for value, monomial in pairs)
 
     def terms(self, node: sympy.Expr, depth: int) -> list[Term]:
         return [self._product(term, depth) for term in sympy.Add.make_args(node)]
@@ -150,27 +153,29 @@ def _call_of(node: sympy.Expr, scope: ProblemScope) -> Callable[[list[Term]], Te
     )
 
 
-def _dense_terms(
-    nested: list[Any], variables: Sequence[tuple[str, ...]]
-) -> list[tuple[tuple[str, ...], Any]]:
-    """The names and nonzero coefficients in a `Poly`'s lists, which nest once for each variable.
+def _dense_terms(nested: list[Any], variables: int) -> tuple[Integers, Integers, list[Any]]:
+    """The nonzero terms in a `Poly`'s lists, which nest once for each variable, as a `Table`'s.
 
-    SymPy's own walk spends most of its time on finding that an inner list is zero.
+    SymPy's own walk spends most of its time on finding that an inner list is zero. This one takes
+    all the lists of one depth at once, the zeros among them.
     """
-    zeros: list[Any] = [0, []]  # of a polynomial in no variable, in one, and so on
-    while len(zeros) < len(variables):
-        zeros.append([zeros[-1]])
-    parts: list[tuple[tuple[str, ...], Any]] = [((), nested)]
-    for depth, name in enumerate(variables, 1):
-        zero = zeros[len(variables) - depth]
-        require_degree(max(map(len, map(operator.itemgetter(1), parts)), default=0) - 1)
-        parts = [
-            (names + name * exponent, part)
-            for names, by_power in parts
-            for exponent, part in enumerate(reversed(by_power))
-            if part and (depth == len(variables) or part != zero)
-        ]
-    return parts
+    parts, ends = [nested], []
+    for _ in range(variables):
+        lengths = np.fromiter(map(len, parts), np.intp, len(parts))
+        require_degree(int(lengths.max(initial=0)) - 1)
+        ends.append(np.cumsum(lengths))
+        parts = functools.reduce(operator.iconcat, parts, [])
+    places = np.flatnonzero(list(map(bool, parts)))
+    values, which, owners = [parts[place] for place in places.tolist()], [], []
+    for variable in reversed(range(variables)):
+        own = ends.pop()
+        parents = np.repeat(np.arange(len(own)), np.diff(own, prepend=0))[places]
+        exponents, places = own[parents] - 1 - places, parents  # the highest power comes first
+        used = np.flatnonzero(exponents)
+        owners.append(np.repeat(used, exponents[used]))
+        which.append(np.full(len(owners[-1]), variable))
+    order = np.argsort(everyone := np.concatenate(owners), kind="stable")
+    return np.concatenate(which)[order], everyone[order], values
 
 
 def _plain_number(node: sympy.Expr) -> float | Fraction | None:
