@@ -143,8 +143,9 @@ def _equations_by_block(program: Program) -> tuple[Floats, Floats]:
     touching = np.minimum(nonzeros, A.shape[0])
     if len(nonzeros) > 1 and A.shape[0] > 400 and A.nnz <= EXACTLY_COUNTED:
         by_block = sparse.csc_array(
-            (np.ones(A.nnz), A.indices.copy(), A.indptr[layout.starts]), (A.shape[0], len(nonzeros))
+            (np.ones(A.nnz), A.indices, A.indptr[layout.starts]), (A.shape[0], len(nonzeros))
         )
-        by_block.sum_duplicates()
-        touching = np.diff(by_block.indptr)
+        by_row = by_block.tocsr()  # sorted by counting, so that its duplicates are found at once
+        by_row.sum_duplicates()
+        touching = np.bincount(by_row.indices, minlength=len(nonzeros))
     return nonzeros.astype(float), touching.astype(float)
