@@ -63,8 +63,9 @@ class BestPoint:
         self._revision = search.revision
 
     def search_from(self, x: Floats) -> None:
+        """From a point, or from rows of points."""
         with np.errstate(all="ignore"):
-            self.search.improve(self.search.floats.frame.to_u(x)[None])
+            self.search.improve(self.search.floats.frame.to_u(np.atleast_2d(x)))
         self.update()
 
     def offer(self, found: Incumbent) -> None:

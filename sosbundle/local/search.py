@@ -30,6 +30,8 @@ SAME = 1e-5  # polished minima this close are one, unless they are flat
 ENOUGH_FLAT = 48  # samples of a continuum; more of them are no longer news
 CLOSE, VALLEY = 1e-3, 0.1
 CONFIRMATIONS = 3
+HOPS, HOP_SOURCES = 3, 12  # batches, and the best distinct ends that they start near
+KINSHIP = 0.4  # the correlation of such a start with its source
 CONTENDER = 1e-5  # an unpolished value this close to the best may yet tie with it
 
 
@@ -49,7 +51,8 @@ class LocalSearch:
     revision
         Rises whenever `minimizers` or `beaten` may have changed.
     confirmed_value
-        A best value that several random starts have reached at one point, or infinity.
+        A best value that several random starts have reached at one point, or that has outlasted
+        `hop`; or infinity.
     """
 
     def __init__(self, scaled: ScaledProblem, rng: np.random.Generator, monitor: Monitor) -> None:
@@ -79,6 +82,10 @@ class LocalSearch:
         """Values this close to the best one count as tied with it."""
         return self.minimizers[0].noise if self.minimizers else 0.0
 
+    @property
+    def is_confirmed(self) -> bool:
+        return self.confirmed_value <= self.value + self.noise
+
     def explore(self) -> None:
         """Search from starts of its own choice; only a few, in a large problem."""
         floats, count = self.floats, BATCHED_STARTS if self._region else SINGLE_STARTS
@@ -100,6 +107,27 @@ class LocalSearch:
         if self._has_batches:
             arrivals = sum(self._is_near(end, self.points[:1], VALLEY) for end in self.ends)
             self.confirmed_value = self.value if arrivals >= CONFIRMATIONS else np.inf
+
+    def hop(self) -> None:
+        """Search on from random points that lean towards the best ends.
+
+        In a rugged landscape low minima lie near one another. On Σx⁴ plus a dense cubic, `explore`
+        finds the least of them half the time, and this nearly always.
+        """
+        if not self._has_batches or self.floats.is_large or self.is_confirmed:
+            return
+        for _ in range(HOPS):
+            lowest = self.lowest_ends()
+            chosen = self._rng.choice(lowest[:HOP_SOURCES], BATCHED_STARTS)
+            sizes = np.sqrt(np.mean(chosen**2, axis=1, keepdims=True) * (1 - KINSHIP**2))
+            noise = sizes * self._rng.standard_normal(chosen.shape)
+            self._search_from(KINSHIP * chosen + noise, is_guided=False)
+            self.ends = np.vstack([lowest, self.ends])
+        self.confirmed_value = self.value
+
+    def lowest_ends(self) -> Floats:
+        """Up to a batch of `ends` that lie in different valleys, best first."""
+        return self._most_promising(self.ends, BATCHED_STARTS, 3 * VALLEY)
 
     def improve(self, starts: Floats) -> None:
         """Search from these starts."""
@@ -180,11 +208,15 @@ class LocalSearch:
         most = (FEW_GUIDED if floats.is_large else self._guided) if is_guided else None
         return descend(floats, starts[:most], self._box, is_guided).T
 
-    def _most_promising(self, starts: Floats) -> Floats:
-        """As many distinct starts as can be searched one by one."""
+    def _most_promising(
+        self, starts: Floats, most: int = SINGLE_STARTS, apart: float = 1e-3
+    ) -> Floats:
+        """Distinct starts; by default, as many as can be searched one by one."""
         chosen = starts[:0]
         for start in starts[np.argsort(self.floats.merits(starts.T))]:
-            if len(chosen) < SINGLE_STARTS and not self._is_near(start, chosen, 1e-3):
+            if len(chosen) == most:
+                break
+            if not self._is_near(start, chosen, apart):
                 chosen = np.vstack([chosen, start])
         return chosen
 

@@ -100,7 +100,9 @@ class Climb:
         best = BestPoint(search, controls.tol, self.bounds.floor, monitor)
         return Workspace(controls, monitor, rng, search, best)
 
-    def begin(self, start: Floats | None = None, *, explore: bool = True) -> None:
+    def begin(
+        self, start: Floats | None = None, *, explore: bool = True, hop: bool = False
+    ) -> None:
         """Search for a point, from an x if one is given; and try the proofs that cost nothing."""
         search = self.work.search
         with blas_threads(self._side() if self.rung.is_dense else 1):
@@ -109,6 +111,8 @@ class Climb:
             for attempt in range(MOST_EXPLORATIONS):
                 if not search.minimizers or (explore and not attempt):
                     search.explore()
+            if hop:
+                search.hop()
             self.take(self.work.best_point())
         self._prove_if_constant()
         self._look_for_escape()

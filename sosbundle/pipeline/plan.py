@@ -137,7 +137,7 @@ class Plan:
             with self._monitor.stoppable(), self._owing():
                 climb.prepare()
         climb.is_alone = not self._may_branch
-        climb.begin()
+        climb.begin(hop=self._is_round)  # a claim on the sphere is dear to withdraw
         if not (climb.is_settled() or is_put_off or self._refusal) and self._needs_no_price():
             self._monitor.check_time()
             with self._owing():
@@ -208,7 +208,8 @@ class Plan:
         work, order, shares = self.climb.work, self.climb.order, self._shares
         restated, is_asked_for = self._restated, self._controls.branch
         for drop in shares.drops if self._is_round else ():
-            yield Detour(work, order, functools.partial(restated.on_sphere, drop), -math.inf)
+            on_sphere = functools.partial(restated.on_sphere, drop, work.search)
+            yield Detour(work, order, on_sphere, -math.inf)
         if self._may_restate or self._may_branch:
             yield Separately(work, restated.separated, self._solve_part, shares.head_start)
         if self._may_restate and not is_asked_for:
@@ -220,7 +221,7 @@ class Plan:
             yield Branching(work, restated.root, bounder, budget, shares.head_start)
         if self._may_restate and not self.climb.scaled.is_bounded:
             if not self._is_round:
-                on_sphere = functools.partial(restated.on_sphere, 0.0)
+                on_sphere = functools.partial(restated.on_sphere, 0.0, work.search)
                 yield Detour(work, None, on_sphere, shares.late_start)
             for power in shares.powers:
                 multiplied = functools.partial(restated.multiplied, power)

@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from sosbundle.local.search import LocalSearch
 from sosbundle.pipeline.bounds import Bounds
 from sosbundle.pipeline.branching.bounding import boxed
 from sosbundle.pipeline.branching.node import Node
@@ -86,7 +87,7 @@ class Restatements:
             start = np.array([known[symbol] for symbol in problem.variables])
         return Restated(root.reduction, bounds.share_of_allowance(0.9), start)
 
-    def on_sphere(self, drop: float, bounds: Bounds) -> Restated | None:
+    def on_sphere(self, drop: float, search: LocalSearch, bounds: Bounds) -> Restated | None:
         """The claim is the best value, less this share of its size."""
         is_first = self.is_dense_and_free
         if bounds.incumbent is None or HOMOGENISER in self._problem.variables:
@@ -98,8 +99,11 @@ class Restatements:
             return None
         if (level := level_below(bounds, drop)) <= bounds.lower:
             return None
-        reduction, z = on_sphere(self._problem, level, bounds.incumbent.x)
-        room = (bounds.target - float(level)) * z[-1] ** self._problem.objective.degree
+        points = bounds.incumbent.x[None]
+        if is_first:  # the face's first whitening follows the runners-up
+            points = np.vstack([points, self._scaled.domain.frame.to_x(search.lowest_ends())])
+        reduction, z = on_sphere(self._problem, level, points)
+        room = (bounds.target - float(level)) * z[0, -1] ** self._problem.objective.degree
         return Restated(
             reduction, LEAST_ROOM * room, z, math.inf if is_first else self._most_seconds
         )

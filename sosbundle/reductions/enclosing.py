@@ -56,15 +56,18 @@ def with_bounds_of(reduction: Reduction, domain: Domain) -> Reduction:
     return reduction.then(Selection(domain.lemmas, (*range(given), *new), equalities))
 
 
-def on_sphere(problem: Problem, level: Fraction, x: Floats) -> tuple[Reduction, Floats]:
-    """The claim f ≥ level as one about forms on a sphere, and the point that goes with x."""
-    origin = (Fraction(0),) * len(x)
+def on_sphere(problem: Problem, level: Fraction, points: Floats) -> tuple[Reduction, Floats]:
+    """The claim f ≥ level as one about forms on a sphere, and the rows there of some points.
+
+    The first point is the best.
+    """
+    x, origin = points[0], (Fraction(0),) * len(problem.variables)
     least = to_float(min(balanced_frame([problem.minimand], origin).scale))
     scale = max(float(np.linalg.norm(x)) / REACH, least)
     frame = Frame(origin, (short_between(scale, 1.25 * scale),) * len(x))
-    u = np.append(frame.to_u(x), 1.0)
+    u = np.column_stack([frame.to_u(points), np.ones(len(points))])
     reduction = Reduction(problem).then(Homogenisation(level, frame), keeps_points=False)
-    return reduction, u / np.linalg.norm(u)
+    return reduction, u / np.linalg.norm(u, axis=1, keepdims=True)
 
 
 def multiplied(problem: Problem, level: Fraction, power: int) -> tuple[Reduction, Fraction]:

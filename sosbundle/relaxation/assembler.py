@@ -94,6 +94,12 @@ def match_coefficients(identity: Template, scalars: int) -> Assembly:
     return Assembly(A, on_monomials, B_scalars, B_ideal, b, numbering, keys)
 
 
+def gram_operator(term: GramTerm, variables: int) -> Sparse:
+    """From one packed block to its polynomial's coefficients, by the ranks of their monomials."""
+    numbering = Numbering(variables, 2 * term.basis.shape[1] + term.g.degree)
+    return _gram_columns([term], numbering).matrix(numbering.total)
+
+
 class _Columns:
     """Sparse columns, in runs within which every column has the same number of entries."""
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -20,9 +21,14 @@ Pairs: TypeAlias = tuple[Floats, Floats]  # ascending eigenvalues, and eigenvect
 
 SMALLEST_ITERATED_SIDE = 200
 SPARE_VECTORS = 8
-FINE, FAIR, LOOSE = Accuracy(1e-5), Accuracy(3e-2), Accuracy(0.1, steps=2, widest=0.2)
+# Eigenvectors for each that was last under the level; more if all that were known lay under it.
+WIDENING, WIDENING_IF_FULL = 1.3, 1.6
+FINE, FAIR, LOOSE = Accuracy(1e-5), Accuracy(3e-2), Accuracy(0.1, steps=2, widest=0.33)
+# The shift's margin, as a share of the range of the last eigenvalues. A small one may take a second
+# factorisation, but sharpens the vectors; that pays once they are more than WIDE times the side.
+MARGIN, MARGIN_IF_WIDE, WIDE = 0.5, 0.15, 0.08
 SMOOTHED_SHARE = 0.2  # of the eigenvalues; with fewer under the level, no likeness is good enough
-OPENING_WIDTH = 2.0  # times the root of the side: about the rank that a smoothed step leaves
+OPENING_WIDTH = 2.25  # times the root of the side: about the rank that a smoothed step leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +72,12 @@ class Eigensolver:
         """The next matrix is far from the last."""
         self._last.clear()
         self._smoothed.clear()
+
+    def carry(self, block: int, change: Callable[[Floats], Floats]) -> None:
+        """The next matrix is congruent to the last, and this takes eigenvectors to its axes."""
+        if block in self._last:
+            values, vectors = self._last[block]
+            self._last[block] = values, change(vectors.astype(float)).astype(vectors.dtype)
 
     def lowest(self, X: Floats, count: int) -> Eigenpairs:
         """The `count` lowest eigenpairs over all the blocks."""
@@ -149,14 +161,15 @@ class Eigensolver:
         found = None
         if block in self._last:
             wanted = max(1, int(np.searchsorted(self._last[block][0], level)))
-            width = wanted + wanted // 4 + SPARE_VECTORS
+            is_full = wanted == len(self._last[block][0])
+            width = int(wanted * (WIDENING_IF_FULL if is_full else WIDENING)) + SPARE_VECTORS
             found = self._refine(block, packed, width, wanted, accuracy)
         elif block in self._smoothed:
             found = self._afresh(block, packed, level)
         if found is not None:
             return found
         values, vectors = all_eigenpairs(unpack_upper(packed))
-        width = int(1.25 * np.searchsorted(values, level)) + SPARE_VECTORS
+        width = int(WIDENING * np.searchsorted(values, level)) + SPARE_VECTORS
         return values[:width].astype(float), vectors[:, :width].copy(order="F")
 
     def _afresh(self, block: int, packed: Floats, level: float) -> Pairs | None:
@@ -178,10 +191,11 @@ class Eigensolver:
             return None
         values, vectors = (part[..., : width - 2] for part in self._last[block])
         # Fresh directions find what has come down since, also in a part that X keeps apart.
-        fresh = self._rng.standard_normal((side, width - len(values)))
+        fresh = self._rng.standard_normal((width - len(values), side), packed.dtype)
         floor = 100 * np.finfo(packed.dtype).eps * np.abs(packed[diagonal_positions(side)]).max()
-        spread = max(float(values[-1] - values[0]) / 2, float(floor))
-        return refine_lowest(packed, np.hstack([vectors, fresh]), spread, wanted, accuracy)
+        margin = MARGIN_IF_WIDE if width > WIDE * side else MARGIN
+        spread = max(margin * float(values[-1] - values[0]), float(floor))
+        return refine_lowest(packed, np.vstack([vectors.T, fresh]).T, spread, wanted, accuracy)
 
 
 def _by_lapack(upper: Floats, count: int) -> Pairs:

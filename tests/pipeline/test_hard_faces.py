@@ -8,15 +8,15 @@ import pytest
 import sosbundle as sb
 from sosbundle.local import search
 from sosbundle.pipeline.climb import scale_problem
-from sosbundle.pipeline.routes import best_iterate, on_face
+from sosbundle.pipeline.routes import best_iterate, face_course, on_face
 from sosbundle.runtime.monitor import Monitor
 
 
 def test_a_badly_scaled_face_is_balanced(monkeypatch):
     p = sb.gallery.rosenbrock(20)
     balanced = sb.minimize_on_sphere(p, 2, radius=4, max_iter=600)
-    monkeypatch.setattr(on_face, "balancing_scales", lambda diagonal, excess: None)
-    monkeypatch.setattr(on_face, "MOST_NEAR", 0)
+    monkeypatch.setattr(face_course, "balancing_scales", lambda diagonal, excess: None)
+    monkeypatch.setattr(face_course, "MOST_NEAR", 0)
     plain = sb.minimize_on_sphere(p, 2, radius=4, max_iter=600)
     assert balanced.status == plain.status == "optimal"
     assert balanced.certificate.verify()
@@ -35,10 +35,14 @@ def test_a_runner_up_that_nearly_ties_is_no_obstacle(monkeypatch):
     # The quadratic part ties each point with its negative, so the linear part decides.
     tied = solve(np.zeros(24))
     linear = 1e-5 * tied.fun * tied.x / 24
-    thin = solve(linear)
-    monkeypatch.setattr(on_face, "MOST_NEAR", 0)
-    assert (thin.status, thin.fun) == ("optimal", pytest.approx(1.00001 * tied.fun, rel=1e-9))
-    assert thin.nit < 0.7 * solve(linear).nit
+    whitened = solve(linear)
+    monkeypatch.setattr(on_face, "gains_by_whitening", lambda form: False)
+    uncoupled = solve(linear)
+    monkeypatch.setattr(face_course, "MOST_NEAR", 0)
+    plain = solve(linear)
+    for thin in whitened, uncoupled:
+        assert (thin.status, thin.fun) == ("optimal", pytest.approx(1.00001 * tied.fun, rel=1e-9))
+        assert thin.nit < 0.7 * plain.nit
 
 
 def test_a_rough_first_point_is_polished_rather_than_its_face_given_up(monkeypatch):

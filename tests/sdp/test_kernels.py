@@ -13,7 +13,7 @@ from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.density import Density
 from sosbundle.sdp.engines.face import BalancedFace, Face, balancing_scales
 from sosbundle.sdp.engines.history import CurvatureHistory
-from sosbundle.sdp.engines.sweeps import sweeps, typical_eigenvalue
+from sosbundle.sdp.engines.sweeps import Sweeps, typical_eigenvalue
 from sosbundle.sdp.engines.thin import thin_deficit
 from sosbundle.sdp.lapack import all_eigenpairs
 from sosbundle.sdp.layout import Layout, pack
@@ -25,6 +25,13 @@ from sosbundle.sdp.spectrum import Eigensolver
 def symmetric(rng, side):
     matrix = rng.standard_normal((side, side))
     return (matrix + matrix.T) / np.sqrt(2 * side)
+
+
+def sweeps(tangent, X, scale, deficit_of):
+    run = Sweeps(tangent, X, scale, deficit_of)
+    while True:
+        yield (sweep := run.measure())
+        assert run.step(sweep.deficit)
 
 
 def with_spectrum(rng, values):

@@ -23,7 +23,7 @@ class Restated:
 
     reduction: Reduction
     allowance: float | None  # the gap that it may leave; or, if its bound must be 0, the least room
-    start: Floats | None = None  # a point to search from
+    start: Floats | None = None  # a point to search from, or rows of them
     most_seconds: float = math.inf
 
 
@@ -84,7 +84,10 @@ class Detour(Effort):
         if not is_same and claim.allowance is not None:
             climb.bounds = replace(climb.bounds, futile=claim.allowance)
         self._under_way = claim, Climbing(climb, self.spent)
-        climb.begin(claim.start, explore=not is_same)
+        is_confirmed = work.search.is_confirmed and claim.start is not None
+        climb.begin(claim.start, explore=not (is_same or is_confirmed))
+        if is_confirmed:
+            climb.work.search.confirmed_value = climb.work.search.value
 
     def _finding(self) -> Finding:
         if self._under_way is None:

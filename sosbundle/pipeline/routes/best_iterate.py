@@ -18,7 +18,7 @@ from sosbundle.relaxation.relaxation import Relaxation
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.runtime.threads import blas_threads
 from sosbundle.sdp.affine import AffineSet
-from sosbundle.sdp.engines.face import Face
+from sosbundle.sdp.engines.face import Face, HiddenFace
 from sosbundle.sdp.engines.sweeps import typical_eigenvalue
 
 PROMISING = 0.9  # the shortfall below which a proof may close the gap
@@ -32,7 +32,7 @@ class Iterate:
     solver: str
     bound: float = -math.inf  # on the minimand
     lowest: float | None = None  # a guess from below at its least eigenvalue
-    face: Face | None = None
+    face: HiddenFace | None = None
     free: Floats | None = None  # given if X meets the equations closely enough as it stands
 
     def revealed(self) -> Floats:
@@ -66,7 +66,7 @@ class BestIterate:
             lift_idle(self.relaxation, X, scale)
         return X, scale
 
-    def _nearest(self, X: Floats, face: Face | None) -> Floats:
+    def _nearest(self, X: Floats, face: HiddenFace | None) -> Floats:
         return self.affine.project(X) if face is None else face.nearest(X)
 
     def bound_at(self, level: float, lowest: float) -> float:

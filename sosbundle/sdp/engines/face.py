@@ -13,6 +13,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import scipy.sparse
@@ -32,16 +33,29 @@ DISTINCT = 1e-3  # the sine of an angle to a kernel
 UNEVEN_SHARE = 0.02  # of a diagonal
 
 
+class HiddenFace(Protocol):
+    """A face whose points are kept in a form that suits the sweeps."""
+
+    lift: float  # the typical eigenvalue of a hidden point, which its kernel is raised to
+    stretch: float  # the most by which a negative eigenvalue grows when its point is revealed
+
+    def reveal(self, X: Floats) -> Floats: ...
+
+    def reveal_dual(self, Z: Floats) -> Floats: ...
+
+    def nearest(self, X: Floats) -> Floats:
+        """The point of the face nearest a revealed one."""
+
+
 class Face:
     """`tangent` and `reveal` take hidden points, and the other methods the program's own."""
 
-    stretch = 1.0  # the most by which a negative eigenvalue grows when its point is revealed
+    stretch = 1.0
 
     def __init__(self, affine: AffineSet, kernels: Mapping[int, Floats], monitor: Monitor) -> None:
         """`kernels` holds orthonormal columns for some of the blocks."""
         self.affine, self.layout, self.kernels = affine, affine.layout, kernels
         self.lift = 0.0
-        self.equations = sum(kernel.size for kernel in kernels.values())
         self._system = KernelEquations(affine, kernels, monitor)
 
     def tangent(self, V: Floats) -> Floats:

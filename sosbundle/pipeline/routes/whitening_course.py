@@ -1,0 +1,121 @@
+"""Sweeps on a quartic form's face, which is whitened whenever they slow down.
+
+A deficit that lies nearly across the face is nearly a moment matrix. Its second moments show the
+directions of z in which the Gram matrix has least room.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sosbundle.arrays import Floats
+from sosbundle.pipeline.routes.best_iterate import BestIterate, Iterate
+from sosbundle.pipeline.routes.face_course import Course, Next
+from sosbundle.polynomials import monomials as mono
+from sosbundle.relaxation.quartic_form import QuarticForm
+from sosbundle.relaxation.size import has_most_terms
+from sosbundle.relaxation.whitened_face import WhitenedFace
+from sosbundle.sdp.density import Density
+from sosbundle.sdp.engines.catalogue import SBMP
+from sosbundle.sdp.engines.sweeps import CRAMPED_EARLY, FIRST_LEVEL, Pace, Sweep, Sweeps
+from sosbundle.sdp.layout import unpack_upper
+from sosbundle.sdp.spectrum import Eigensolver
+
+DWARFING = 2.5  # the coefficients' root mean square over their mean size; 1.25 if they are Gaussian
+MOST_WHITENINGS = 12
+LEAST_WAIT, MOST_FREEDOM = 4, 0.17  # before a whitening: the sweeps, and the last one's freedom
+# The first whitening is a guess, made at this sweep: sooner, it would spoil a good start.
+# The k-th lowest end of local search has the weight GUESS / (1 + k / GUESS_RANK) in it.
+GUESS_AT, GUESS, GUESS_RANK = 3, 1.5, 4
+HINTS = 4  # the widest directions of the moments, which point at any minimum that was missed
+MEMORY = 0.6  # the weight of the earlier deficits' moments
+DAMPING = 0.8  # the multiple of I that is added to moments whose mean eigenvalue is 1
+LEAST_SPREAD = 2.5  # of their eigenvalues, for a change to repay the sweeps' lost history
+WIDEST = 10.0  # eigenvalue, over the median
+BULK_LEVEL, LEVEL_KEPT = 0.12, 0.5  # of the eigenvalues' mean size at first; and at a whitening
+PACE = Pace(last_early_level=7e-4, smoothed_step=1.75)
+FIRST_DOUBT = 30  # sweeps, or twice as many if the minimum is confirmed; the wait then doubles
+
+
+def gains_by_whitening(form: QuarticForm) -> bool:
+    """A sparse quartic does better on a balanced face, and a dense one on a sphere on a mirrored
+    face; unless a few of its terms dwarf the others, as in Σx⁴ plus a cubic."""
+    scaled = form.relaxation.scaled
+    objective, is_sphere = scaled.objective, len(scaled.equalities) == 1 and not scaled.signs
+    if objective.degree <= 2:
+        return not is_sphere
+    if not (is_dense := has_most_terms(scaled.problem, 2)) or not is_sphere:
+        return is_dense
+    sizes = np.abs(objective.coefficients) / np.sqrt(mono.multinomials(objective.monomials))
+    return bool(np.mean(sizes**2) > (DWARFING * sizes.mean()) ** 2)
+
+
+class WhiteningCourse(Course):
+    face: WhitenedFace
+    _moments: Floats
+
+    def __init__(self, trial: BestIterate, most: float, form: QuarticForm) -> None:
+        super().__init__(trial, most)
+        search, rng = trial.route.search, trial.route.work.rng
+        face, X, slope = WhitenedFace.opened(form, trial.affine, search.points[0], search.value)
+        self.misfit = slope / face.lift
+        self._ends = search.lowest_ends()
+        self._eigensolver = Eigensolver(face.layout, rng)
+        # A few large eigenvalues, as those of Σx⁴, would put the usual level above all the others.
+        upper = unpack_upper(X[: face.layout.size].astype(np.float32))
+        bulk = Density.of(upper, rng.standard_normal(len(upper))).mean_size
+        self._whitenings, self._next_doubt = 0, FIRST_DOUBT * (1 + search.is_confirmed)
+        self._begin(face, X, BULK_LEVEL * bulk)
+        trial.offer(Iterate(X, SBMP.name, face=face))
+
+    def doubts(self, sweep: Sweep) -> bool:
+        """Each whitening restarts the usual watch, so a long run is doubted in any case."""
+        is_cramped = self._sweeps.freedom < CRAMPED_EARLY
+        if is_in_doubt := is_cramped and self._count >= self._next_doubt:
+            self._next_doubt = 2 * self._count
+        return super().doubts(sweep) or is_in_doubt
+
+    def advance(self, sweep: Sweep, is_in_doubt: bool) -> Next:
+        if (following := self._step(sweep)) is not Next.GO_ON or sweep.deficit.is_smoothed:
+            return following
+        latest = self.face.quadrics.second_moments(sweep.deficit.matrix)
+        self._moments = MEMORY * self._moments + latest / np.trace(latest)
+        if self._count == GUESS_AT:
+            self._whiten(self._moments_of_ends())
+        elif self._is_ripe() and self._whitenings < MOST_WHITENINGS:
+            widths, directions = np.linalg.eigh(self._moments)
+            self.hints = self.face.revealed_points(directions.T[-HINTS:])
+            self._whiten(directions * _damped(widths) @ directions.T)
+        return following
+
+    def _is_ripe(self) -> bool:
+        return self._count >= self._begun + LEAST_WAIT and self._sweeps.freedom < MOST_FREEDOM
+
+    def _moments_of_ends(self) -> Floats:
+        """Where local search ended low, the Gram matrix will have little room too."""
+        z = self.face.hidden_points(self._ends)
+        weights = GUESS / (1 + np.arange(len(z)) / GUESS_RANK) / np.sum(z**2, axis=1)
+        return np.eye(z.shape[1]) + z.T * weights @ z
+
+    def _begin(self, face: WhitenedFace, X: Floats, level: float) -> None:
+        self.face, self._moments, self._begun = face, np.zeros(face.axes.shape), self._count
+        level, deficit_of = min(level, FIRST_LEVEL * face.lift), self._eigensolver.deficit
+        self._sweeps = Sweeps(face.tangent, X, face.lift, deficit_of, level, PACE)
+        self._watch_afresh()
+
+    def _whiten(self, moments: Floats) -> None:
+        widths = np.linalg.eigvalsh(moments)
+        if widths[-1] < LEAST_SPREAD * widths[0]:
+            return
+        X, level = self._sweeps.X, LEVEL_KEPT * self._sweeps.level
+        del self._sweeps  # its history takes as much memory as the change does
+        face, X, change = self.face.whitened(X, moments / np.median(widths))
+        dual_change = np.linalg.inv(change).T
+        self._eigensolver.carry(0, lambda V: face.quadrics.substituted(V.T, dual_change).T)
+        self._whitenings += 1
+        self._begin(face, X, level)
+
+
+def _damped(widths: Floats) -> Floats:
+    widths = widths / widths.mean() + DAMPING
+    return np.minimum(widths, WIDEST * np.median(widths))
