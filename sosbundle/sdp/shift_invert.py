@@ -40,32 +40,43 @@ def refine_lowest(
     vectors = orthonormal(np.asfortranarray(start, dtype=packed.dtype))
     if (found := _shifted_factor(packed, vectors[:, :LEADING], spread)) is None:
         return None
-    (factor, shift), solve = found, scipy.linalg.get_lapack_funcs("potrs", (packed,))
+    factor, shift = found
     side, width = vectors.shape
     basis = np.empty((side, accuracy.steps * width), dtype=packed.dtype, order="F")
     images = np.empty_like(basis)
     for _ in range(MOST_RESTARTS):
-        for known in range(0, basis.shape[1], width):
-            vectors = _orthonormal_beyond(basis[:, :known], vectors) if known else vectors
-            basis[:, known : known + width] = vectors
-            images[:, known : known + width] = vectors = solve(factor, vectors)[0]
-        inverses, rotation = all_eigenpairs(product(images.T, basis))
-        inverses, rotation = inverses[: -width - 1 : -1], rotation[:, : -width - 1 : -1]
-        vectors, improved = product(basis, rotation), product(images, rotation)
-        residuals = np.linalg.norm(improved - vectors * inverses, axis=0)
+        inverses, rotation = all_eigenpairs(_lanczos(factor, vectors, basis, images))
+        inverses = inverses[: -width - 1 : -1].astype(float)
+        improved = product(images, rotation[:, : -width - 1 : -1])
+        # An image is its Ritz vector times its value, plus a residual at a right angle to that.
+        excess = np.vecdot(improved.T, improved.T)[:wanted] - inverses[:wanted] ** 2
         vectors = orthonormal(improved)
-        if residuals[:wanted].max() <= accuracy.tolerance * inverses[0]:
-            return 1 / inverses.astype(float) - shift, vectors
+        if excess.max() <= (accuracy.tolerance * inverses[0]) ** 2:
+            return 1 / inverses - shift, vectors
     return None
 
 
-def _orthonormal_beyond(span: Floats, vectors: Floats) -> Floats:
-    for _ in range(2):  # twice is enough, even for converged vectors
-        overlaps = product(span.T, vectors)
-        vectors = orthonormal(rest := vectors - product(span, overlaps))
-        if np.linalg.norm(overlaps) < CANCELLATION * np.abs((vectors * rest).sum(axis=0)).min():
-            break
-    return vectors
+def _lanczos(factor: Floats, vectors: Floats, basis: Floats, images: Floats) -> Floats:
+    """Fill a basis and its images under the inverse. Return their products' upper triangle."""
+    solve = scipy.linalg.get_lapack_funcs("potrs", (factor,))
+    width, size = vectors.shape[1], basis.shape[1]
+    products = np.zeros((size, size), dtype=basis.dtype, order="F")
+    for end in range(width, size + 1, width):
+        new, span = slice(end - width, end), basis[:, :end]
+        basis[:, new] = vectors
+        images[:, new] = solve(factor, vectors)[0]
+        products[:end, new] = overlaps = product(span.T, images[:, new])
+        if end < size:
+            vectors = _orthonormal_beyond(span, images[:, new], overlaps)
+    return products
+
+
+def _orthonormal_beyond(span: Floats, vectors: Floats, overlaps: Floats) -> Floats:
+    """Twice is enough, even for converged vectors."""
+    vectors = orthonormal(rest := vectors - product(span, overlaps))
+    if np.linalg.norm(overlaps) < CANCELLATION * np.abs(np.vecdot(vectors.T, rest.T)).min():
+        return vectors
+    return orthonormal(vectors - product(span, product(span.T, vectors)))
 
 
 def _shifted_factor(packed: Floats, first: Floats, spread: float) -> tuple[Floats, float] | None:

@@ -24,7 +24,9 @@ FREE_BYTES = 2**22  # past this the history starts short
 class CurvatureHistory:
     """Pairs of a move and the fall of the descent direction over it."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, overshoot: float = 1.0) -> None:
+        """Each quasi-Newton step is lengthened by `overshoot`."""
+        self._overshoot = overshoot
         dtype: Any = np.float32 if size > LARGEST_DOUBLE else np.float64
         length = int(np.clip(FREE_BYTES // (8 * max(size, 1)), SHORTEST, LONGEST))
         self._pairs = np.empty((length, 2, size), dtype)
@@ -41,7 +43,8 @@ class CurvatureHistory:
         self._learn(descent)
         if self._slots:
             scale, shares = self._shares()
-            step = self._times(1.0, self._stored(), shares.ravel(), scale, descent)
+            length = self._overshoot
+            step = self._times(length, self._stored(), shares.ravel(), length * scale, descent)
         else:
             step = descent * float(first_length)
         self._last = descent, step

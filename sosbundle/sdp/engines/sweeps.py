@@ -25,6 +25,7 @@ CROWD, SMALLEST_CROWD = 0.12, 30  # share and number of eigenvalues under δ tha
 CRAMPED_FALL, CROWDED_FALL, FASTEST_FALL = 1.2, 1.5, 3.0  # of δ in one sweep
 HEADROOM = 3.0  # δ over −λmin; a lower target is approached more slowly
 FIRST_STEP = 1.5  # times the step that would remove the deficit, to first order
+OVERSHOOT = 1.3  # of the later steps: the cost flattens as eigenvalues pass δ
 RECENT = 4  # costs, which a step must not exceed
 MOST_RETREATS = 2  # in a row; then it was the earlier costs that missed some eigenvalues
 FINEST_ROUGH_LEVEL = 1e-4  # single precision resolves no lower share of the typical eigenvalue
@@ -106,7 +107,7 @@ class Sweeps:
         return True
 
     def _forget(self) -> None:
-        self._history, self._retreats = CurvatureHistory(len(self.X)), 0
+        self._history, self._retreats = CurvatureHistory(len(self.X), OVERSHOOT), 0
         self._costs: deque[float] = deque(maxlen=RECENT)
 
 
