@@ -66,7 +66,7 @@ def free(d: int, seeds: int) -> dict[str, Any]:
     quartics = (sb.gallery.gaussian_quartic(d, seed) for seed in range(seeds))
     on_balls = (_timed_solve(sb.Problem(p, [sb.ball(p.variables)]))[1] for p in quartics)
     plain = statistics.median(on_balls)
-    runs = [_timed_solve(sb.Problem(_powers_and_cubic(d, seed))) for seed in range(seeds)]
+    runs = [_timed_solve(sb.Problem(powers_and_cubic(d, seed))) for seed in range(seeds)]
     statuses, seconds = zip(*runs, strict=True)
     return {
         "variables": d,
@@ -78,7 +78,7 @@ def free(d: int, seeds: int) -> dict[str, Any]:
     }
 
 
-def _powers_and_cubic(d: int, seed: int) -> sb.Polynomial:
+def powers_and_cubic(d: int, seed: int) -> sb.Polynomial:
     cubic = mono.to_exponents(mono.up_to(d, 3), d)
     coefficients = [*np.random.default_rng(seed).standard_normal(len(cubic)), *np.ones(d)]
     return sb.Polynomial.from_terms(np.vstack([cubic, 4 * np.eye(d, dtype=int)]), coefficients)

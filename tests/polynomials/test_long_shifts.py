@@ -47,3 +47,21 @@ def test_many_floats_over_one_denominator_are_exact(sizes):
     values = rng.standard_normal(2000) * rng.choice(sizes, 2000)
     terms = Terms.of(mono.up_to(1999, 1), values)
     assert [*map(Fraction, terms.values())] == [*map(Fraction, values)]
+
+
+@pytest.mark.parametrize(
+    ("top", "bottom", "is_float"),
+    [(3 << 200, 2**900, True), (2**53 + 1, 4, False), (1, 3, False), (1, 2**1100, False)],
+)
+def test_values_stay_floats_only_where_floats_are_exact(top, bottom, is_float):
+    values = Terms(mono.up_to(1, 1), np.array([top, 1], dtype=object), bottom).values()
+    assert [*map(Fraction, values)] == [Fraction(top, bottom), Fraction(1, bottom)]
+    assert (values.dtype == float) == is_float
+
+
+def test_a_remembered_shift_belongs_to_its_frame_and_its_polynomial():
+    p, q = long_polynomial([1]), long_polynomial([1, 2])
+    frame, other = (Frame(tuple(centers), tuple(SCALES)) for centers in (CENTERS, CENTERS[::-1]))
+    for used, polynomial in [(frame, p), (frame, q), (other, p), (frame, p)]:
+        fresh = Frame(used.center, used.scale).enclose(polynomial)
+        assert np.array_equal(used.enclose(polynomial).coefficients, fresh.coefficients)

@@ -1,0 +1,108 @@
+"""Solves that sweep on a whitened face: their bounds against an oracle, and what they gain."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import sosbundle as sb
+from problems.extras import powers_and_cubic
+from sosbundle.local.search import LocalSearch
+from sosbundle.pipeline.climb import scale_problem
+from sosbundle.pipeline.routes import on_face
+from sosbundle.runtime.monitor import Monitor
+from tests.checks import assert_optimal, assert_sound
+
+SIGNS = 15
+CORNERS = np.array(list(itertools.product([-1.0, 1.0], repeat=SIGNS)))
+
+
+@pytest.fixture
+def courses(monkeypatch):
+    """The whitening courses that have been begun."""
+    begun, begin = [], on_face.WhiteningCourse
+    monkeypatch.setattr(on_face, "WhiteningCourse", lambda *a: begun.append(begin(*a)) or begun[-1])
+    return begun
+
+
+def quadratic(Q, linear):
+    p = sb.Polynomial.from_tensor(Q)
+    return p + sb.Polynomial.from_tensor(linear) if linear.any() else p
+
+
+def on_signs(seed, field=1.0, count=SIGNS):
+    rng = np.random.default_rng(seed)
+    Q, linear = rng.standard_normal((count, count)), field * rng.standard_normal(count)
+    p = quadratic(Q, linear)
+    return sb.Problem(p, [sb.binary(p.variables, (-1, 1))])
+
+
+def solve(problem, **controls):
+    return sb.solve(problem, 2, sparsity="none", branch=False, **controls)
+
+
+@pytest.mark.parametrize("field", [0, 1e-6, 1])
+@pytest.mark.parametrize("seed", range(3))
+def test_signs_are_solved_as_by_enumeration(courses, seed, field):
+    problem = on_signs(seed, field)
+    assert_optimal(solve(problem), problem.objective(CORNERS).min(), 1e-12)
+    assert courses
+
+
+@pytest.mark.parametrize("max_iter", [1, 2, 3, 4, 6])
+def test_an_early_stop_is_sound(courses, max_iter):
+    problem = on_signs(4)
+    assert_sound(solve(problem, max_iter=max_iter), problem.objective(CORNERS).min(), 1e-12)
+    assert courses
+
+
+def test_the_face_of_a_worse_point_is_left_for_the_best(courses, monkeypatch):
+    problem = on_signs(5)
+    values = problem.objective(CORNERS)
+    neighbours = np.arange(len(values))[:, None] ^ 2 ** np.arange(SIGNS)
+    is_local_minimum = values < values[neighbours].min(axis=1)
+    worse = CORNERS[np.argmax(np.where(is_local_minimum, values, -np.inf))]
+
+    def poorly(search):
+        search._search_from(worse[None], is_guided=False)
+
+    monkeypatch.setattr("sosbundle.local.sign_flips.TABU_STEPS", 0)
+    monkeypatch.setattr(LocalSearch, "explore", poorly)
+    assert_optimal(solve(problem), values.min(), 1e-12)
+    assert len(courses) > 1
+
+
+def test_an_equality_that_repeats_the_others_changes_nothing(courses):
+    p = sb.gallery.gaussian_quartic(14)
+    halves = [sb.sphere(p.variables[:7]), sb.sphere(p.variables[7:])]
+    once = solve(sb.Problem(p, halves))
+    both = sb.Polynomial.from_tensor(np.diag(np.repeat([1.0, 2.0], 7))) - 3
+    assert_optimal(
+        solve(sb.Problem.from_polynomials(p, [], [*once.problem.equalities, both])), once.fun
+    )
+    assert len(courses) >= 2
+
+
+@pytest.mark.parametrize(
+    "problem", [on_signs(0, count=30), sb.Problem(powers_and_cubic(30, 0))], ids=["signs", "free"]
+)
+def test_whitening_saves_sweeps(monkeypatch, problem):
+    whitened = sb.solve(problem, 2, sparsity="none")
+    monkeypatch.setattr(on_face, "gains_by_whitening", lambda form: False)
+    plain = sb.solve(problem, 2, sparsity="none")
+    assert_optimal(whitened, plain.fun)
+    assert whitened.nit < 0.7 * plain.nit
+
+
+def test_hops_find_minima_that_random_starts_miss():
+    gains = []
+    for seed in range(6):
+        scaled = scale_problem(sb.Problem(powers_and_cubic(30, seed)), Monitor())
+        search = LocalSearch(scaled, np.random.default_rng(0), Monitor())
+        search.explore()
+        explored = search.value
+        search.hop()
+        assert search.is_confirmed
+        gains.append((explored - search.value) / abs(explored))
+    assert min(gains) > -1e-12
+    assert max(gains) > 1e-4
