@@ -128,11 +128,11 @@ def sign(value: Exact) -> int:
 
 def to_float(value: Exact) -> float:
     """The nearest float, or an infinity."""
-    fraction = value if type(value) is Fraction else approximate(value)
+    top, bottom = (value if type(value) is Fraction else approximate(value)).as_integer_ratio()
     try:
-        return fraction.numerator / fraction.denominator
+        return top / bottom
     except OverflowError:
-        return math.inf if fraction > 0 else -math.inf
+        return math.inf if top > 0 else -math.inf
 
 
 def float_below(value: Fraction) -> float:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from sosbundle.arrays import Integers
+from sosbundle.arrays import Floats, Integers
 from sosbundle.errors import InputError
 from sosbundle.polynomials import expression
 from sosbundle.polynomials.arithmetic import FLOAT_INTEGERS
@@ -63,8 +63,8 @@ class _Reader:
         if domain.is_ZZ or domain.is_QQ:
             exact = [Fraction(int(value.numerator), int(value.denominator)) for value in values]
             return Table(names, which, owners, expression.as_values(exact))
-        if domain.is_RR and None not in (floats := list(map(_plain_float, values))):
-            return Table(names, which, owners, np.array(floats))
+        if domain.is_RR and values and (floats := _plain_floats(values)) is not None:
+            return Table(names, which, owners, floats)
         monomials = Table(names, which, owners, np.ones(len(values))).terms
         pairs = zip(map(domain.to_sympy, values), monomials, strict=True)
         return Sum(self._scaled(value, [monomial], 0) for value, monomial in pairs)
@@ -192,3 +192,12 @@ def _plain_float(number: Any) -> float | None:
     if mantissa < FLOAT_INTEGERS and abs(exponent) < 900:
         return math.ldexp(-int(mantissa) if negative else int(mantissa), exponent)
     return None
+
+
+def _plain_floats(numbers: list[Any]) -> Floats | None:
+    """The same for many, by columns; None unless they are all plain."""
+    negative, mantissas, exponents, _ = zip(*[number._mpf_ for number in numbers], strict=True)
+    if max(mantissas) >= FLOAT_INTEGERS or max(map(abs, exponents)) >= 900:
+        return None
+    sizes = np.ldexp(np.array(mantissas, dtype=float), exponents)
+    return np.where(negative, -sizes, sizes)
