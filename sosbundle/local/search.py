@@ -32,6 +32,7 @@ CLOSE, VALLEY = 1e-3, 0.1
 CONFIRMATIONS = 3
 HOPS, HOP_SOURCES = 3, 12  # batches, and the best distinct ends that they start near
 KINSHIP = 0.4  # the correlation of such a start with its source
+RUNAWAY = 1e50  # a coordinate whose fourth power is still far from overflow
 CONTENDER = 1e-5  # an unpolished value this close to the best may yet tie with it
 
 
@@ -117,7 +118,8 @@ class LocalSearch:
         if not self._has_batches or self.floats.is_large or self.is_confirmed:
             return
         for _ in range(HOPS):
-            lowest = self.lowest_ends()
+            if len(lowest := self.lowest_ends()) == 0:
+                return
             chosen = self._rng.choice(lowest[:HOP_SOURCES], BATCHED_STARTS)
             sizes = np.sqrt(np.mean(chosen**2, axis=1, keepdims=True) * (1 - KINSHIP**2))
             noise = sizes * self._rng.standard_normal(chosen.shape)
@@ -126,8 +128,14 @@ class LocalSearch:
         self.confirmed_value = self.value
 
     def lowest_ends(self) -> Floats:
-        """Up to a batch of `ends` that lie in different valleys, best first."""
-        return self._most_promising(self.ends, BATCHED_STARTS, 3 * VALLEY)
+        """Up to a batch of `ends` that lie in different valleys, best first.
+
+        Each has a direction: those that ran away or fell into the origin are left out.
+        """
+        with np.errstate(all="ignore"):
+            sizes = np.abs(self.ends).max(axis=1, initial=0)
+            ends = self.ends[(sizes > 1 / RUNAWAY) & (sizes < RUNAWAY)]
+            return self._most_promising(ends, BATCHED_STARTS, 3 * VALLEY)
 
     def improve(self, starts: Floats) -> None:
         """Search from these starts."""

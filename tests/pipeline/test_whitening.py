@@ -9,7 +9,7 @@ import sosbundle as sb
 from problems.extras import powers_and_cubic
 from sosbundle.local.search import LocalSearch
 from sosbundle.pipeline.climb import scale_problem
-from sosbundle.pipeline.routes import on_face
+from sosbundle.pipeline.routes import on_face, whitening_course
 from sosbundle.runtime.monitor import Monitor
 from tests.checks import assert_optimal, assert_sound
 
@@ -106,3 +106,16 @@ def test_hops_find_minima_that_random_starts_miss():
         gains.append((explored - search.value) / abs(explored))
     assert min(gains) > -1e-12
     assert max(gains) > 1e-4
+
+
+def test_searches_that_end_at_the_origin_do_not_steer_the_whitening(courses, monkeypatch):
+    explore = LocalSearch.explore
+
+    def with_lost_searches(search):
+        explore(search)
+        search.ends = np.vstack([search.ends, np.zeros(SIGNS), np.full(SIGNS, 1e308)])
+
+    monkeypatch.setattr(LocalSearch, "explore", with_lost_searches)
+    problem = on_signs(0, field=0)
+    assert_optimal(result := solve(problem), problem.objective(CORNERS).min(), 1e-12)
+    assert (len(courses), result.nit > whitening_course.GUESS_AT) == (1, True)
