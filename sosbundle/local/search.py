@@ -7,7 +7,7 @@ import numpy as np
 from sosbundle.arrays import Floats
 from sosbundle.local.by_meaning import made_consistent
 from sosbundle.local.descent import FEWEST_BARRIER_VARIABLES, are_feasible, descend
-from sosbundle.local.float_problem import ROUGHLY, FloatProblem
+from sosbundle.local.float_problem import FAR, ROUGHLY, FloatProblem
 from sosbundle.local.newton import MOST_NEWTON_STEPS, LocalMinimum, polish
 from sosbundle.local.round_set import FEWEST_RACE_VARIABLES, RoundSet, projected_gradient
 from sosbundle.local.sign_flips import are_free_signs, flip_signs
@@ -32,7 +32,6 @@ CLOSE, VALLEY = 1e-3, 0.1
 CONFIRMATIONS = 3
 HOPS, HOP_SOURCES = 3, 12  # batches, and the best distinct ends that they start near
 KINSHIP = 0.4  # the correlation of such a start with its source
-RUNAWAY = 1e50  # a coordinate whose fourth power is still far from overflow
 CONTENDER = 1e-5  # an unpolished value this close to the best may yet tie with it
 
 
@@ -134,7 +133,7 @@ class LocalSearch:
         """
         with np.errstate(all="ignore"):
             sizes = np.abs(self.ends).max(axis=1, initial=0)
-            ends = self.ends[(sizes > 1 / RUNAWAY) & (sizes < RUNAWAY)]
+            ends = self.ends[(sizes > 1 / FAR) & (sizes < FAR)]
             return self._most_promising(ends, BATCHED_STARTS, 3 * VALLEY)
 
     def improve(self, starts: Floats) -> None:

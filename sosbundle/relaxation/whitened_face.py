@@ -2,9 +2,10 @@
 
 Sweeps are slow when the moments that oppose them are far wider in some directions of z than in
 others: the Gram matrix must then be nearly singular along those. A change of variables that makes
-the second moments equal, or whitens them, opens the face up. On ±1 problems that leaves a tenth of
-the sweeps. It costs the projection nothing, since any linear change keeps the form of the
-equations. The minimiser is always the first axis, so the face asks only that one row be zero.
+the second moments equal, or whitens them, opens the face up. It costs the projection nothing,
+since any linear change keeps the form of the equations.
+
+The minimiser is always the first axis, so the face asks only that one row be zero.
 
 With S the projection on the Gram matrices that are determined by their quartic, and B the
 equalities as orthonormal columns, the directions of the face are

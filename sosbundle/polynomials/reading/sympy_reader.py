@@ -27,6 +27,8 @@ from sosbundle.polynomials.reading.functions import (
 from sosbundle.polynomials.reals import to_exact
 from sosbundle.polynomials.variables import Scope, as_symbol, is_variable, name_clash
 
+PLAIN_EXPONENT = 900  # binary; within it a float neither overflows nor loses digits
+
 
 def read_sympy(source: Any, scope: Scope) -> Sum:
     """An expression or a `Poly`, which may be the one entry of a matrix or array."""
@@ -182,14 +184,14 @@ def _plain_number(node: sympy.Expr) -> float | Fraction | None:
     """A number of ordinary size; as a float, which is much quicker, where that is exact."""
     if node.is_Float:
         return _plain_float(node)
-    if node.is_Rational and abs(node.p) < FLOAT_INTEGERS and node.q.bit_length() < 900:
+    if node.is_Rational and abs(node.p) < FLOAT_INTEGERS and node.q.bit_length() < PLAIN_EXPONENT:
         return node.p / node.q if node.q.bit_count() == 1 else Fraction(node.p, node.q)
     return None
 
 
 def _plain_float(number: Any) -> float | None:
     negative, mantissa, exponent, _ = number._mpf_
-    if mantissa < FLOAT_INTEGERS and abs(exponent) < 900:
+    if mantissa < FLOAT_INTEGERS and abs(exponent) < PLAIN_EXPONENT:
         return math.ldexp(-int(mantissa) if negative else int(mantissa), exponent)
     return None
 
@@ -197,7 +199,7 @@ def _plain_float(number: Any) -> float | None:
 def _plain_floats(numbers: list[Any]) -> Floats | None:
     """The same for many, by columns; None unless they are all plain."""
     negative, mantissas, exponents, _ = zip(*[number._mpf_ for number in numbers], strict=True)
-    if max(mantissas) >= FLOAT_INTEGERS or max(map(abs, exponents)) >= 900:
+    if max(mantissas) >= FLOAT_INTEGERS or max(map(abs, exponents)) >= PLAIN_EXPONENT:
         return None
     sizes = np.ldexp(np.array(mantissas, dtype=float), exponents)
     return np.where(negative, -sizes, sizes)
