@@ -80,8 +80,7 @@ def _chain(d: int, link: str, shifts: range, constant: int = 0) -> Polynomial:
 
     A variable that is shifted past either end is zero, so the terms that hold it are dropped.
     """
-    expanded = Polynomial.from_string(link)
-    terms = arithmetic.Terms.of(expanded.monomials, expanded.values)
+    terms = Polynomial.from_string(link).as_terms()
     is_factor = terms.rows > 0
     rows = (terms.rows + np.array(shifts, dtype=np.int32)[:, None, None]) * is_factor
     is_kept = (~is_factor | ((rows >= 1) & (rows <= d))).all(axis=-1)
@@ -91,4 +90,4 @@ def _chain(d: int, link: str, shifts: range, constant: int = 0) -> Polynomial:
     )
     offset = arithmetic.Terms(np.zeros((1, 0), dtype=mono.INDEX), np.array([constant]))
     total = arithmetic.add([links, offset], d)
-    return Polynomial(numbered(d), total.rows, total.values())
+    return Polynomial.of_terms(numbered(d), total)

@@ -124,7 +124,7 @@ def _curves(problem: Problem, points: Floats, rng: np.random.Generator) -> Itera
 def _turned_curves(problem: Problem, rng: np.random.Generator) -> Iterator[Curve | None]:
     """Those in a curved equality's natural coordinates, in each of which x² − y² = 1 is linear."""
     f, equalities, inequalities = problem.minimand, problem.equalities, problem.inequalities
-    curved = next((h for h in equalities if h.degree > 1 and len(h.values) <= FEW_TERMS), None)
+    curved = next((h for h in equalities if h.degree > 1 and len(h.monomials) <= FEW_TERMS), None)
     if curved is None or not all(map(is_rational, (f, *equalities, *inequalities))):
         return
     forms = coordinates.natural_coordinates(curved)
@@ -160,7 +160,7 @@ def _relations(problem: Problem) -> Iterator[Polynomial]:
     yield from boundaries[: MOST_RELATIONS // 2]
     if is_rational(problem.minimand):
         for partial in coordinates.gradient(problem.minimand):
-            yield from (p for p, _ in coordinates.factors(partial) if len(p.values) > 1)
+            yield from (p for p, _ in coordinates.factors(partial) if len(p.monomials) > 1)
 
 
 def _repairs(relations: Sequence[Polynomial]) -> tuple[_Repair, ...]:
@@ -208,7 +208,7 @@ class _Screen:
         count, self.equalities = len(problem.variables), len(problem.equalities)
         self.system = System([*map(Frame.identity(count).enclose, polynomials)], count)
         self.degree = max(p.degree for p in polynomials)
-        self.terms = sum(len(p.values) for p in polynomials)
+        self.terms = sum(len(p.monomials) for p in polynomials)
         self.samples = min(2000, max(8, SCREENING_WORK // self.terms))
 
     def survivors(self, batch: Guesses, repairs: Sequence[_Repair]) -> Integers:

@@ -8,6 +8,7 @@ Coefficients that have no handy common denominator, such as irrational ones, sta
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -42,10 +43,8 @@ class Terms(NamedTuple):
             return terms
         if all(isinstance(value, Fraction | int | float) for value in values):
             ratios = [value.as_integer_ratio() for value in values.tolist()]
-            if common := _common_denominator([bottom for _, bottom in ratios]):
-                tops = [top * (common // bottom) for top, bottom in ratios]
-                small = max(map(abs, tops), default=0) < MACHINE_INTEGERS
-                return cls(rows, np.array(tops, dtype=np.int64 if small else object), common)
+            if shared := over_one_denominator(*([ratio[k] for ratio in ratios] for k in (0, 1))):
+                return cls(rows, *shared)
         return cls(rows, all_simplified(values), is_integral=False)
 
     def values(self) -> Floats | Objects:
@@ -63,6 +62,15 @@ class Terms(NamedTuple):
         return int(abs(self.numerators).max(initial=1))
 
 
+def over_one_denominator(tops: list[int], bottoms: list[int]) -> tuple[NDArray[Any], int] | None:
+    """The numerators and that denominator; None if it would be very long."""
+    if not (common := _common_denominator(bottoms)):
+        return None
+    factors = {bottom: common // bottom for bottom in set(bottoms)}
+    numerators = list(map(operator.mul, tops, map(factors.__getitem__, bottoms)))
+    return np.array(numerators, _integer_type(max(map(abs, numerators), default=0))), common
+
+
 def add(parts: Sequence[Terms], variables: int) -> Terms:
     width = max(part.rows.shape[1] for part in parts)
     rows = np.concatenate([mono.with_width(part.rows, width) for part in parts])
@@ -71,8 +79,9 @@ def add(parts: Sequence[Terms], variables: int) -> Terms:
         values = np.concatenate([as_objects(part.values()) for part in parts])
         return collect(Terms(rows, values, is_integral=False), variables)
     scaled = [(part, common // part.denominator) for part in parts]
-    kind = _integer_type(sum(p.height() * scale * max(len(p.rows), 1) for p, scale in scaled))
-    numerators = np.concatenate([part.numerators.astype(kind) * scale for part, scale in scaled])
+    heights = (p.height() * scale * max(len(p.rows), 1) for p, scale in scaled)
+    kind = object if any(map(_has_long_integers, parts)) else _integer_type(sum(heights))
+    numerators = np.concatenate([_times(part.numerators.astype(kind), k) for part, k in scaled])
     return collect(Terms(rows, numerators, common), variables)
 
 
@@ -136,11 +145,22 @@ def are_fractions(values: Floats | Objects) -> bool:
 def collect(terms: Terms, variables: int) -> Terms:
     """Add up like terms, and drop those that cancel."""
     order, starts = mono.group(terms.rows, variables)
-    sums = np.add.reduceat(terms.numerators[order], starts)
+    sums = terms.numerators[order]
+    if len(starts) < len(order):
+        sums = np.add.reduceat(sums, starts)
     if not terms.is_integral:
         sums = all_simplified(sums)
     kept = sums.astype(bool)
     return terms._replace(rows=terms.rows[order[starts[kept]]], numerators=sums[kept])
+
+
+def _has_long_integers(terms: Terms) -> bool:
+    """By the last one alone, since a look at them all takes as long as adding them."""
+    return len(terms.rows) > 0 and abs(int(terms.numerators[-1])) >= MACHINE_INTEGERS
+
+
+def _times(numerators: NDArray[Any], factor: int) -> NDArray[Any]:
+    return numerators if factor == 1 else numerators * factor
 
 
 def _of_floats(rows: Integers, values: Floats) -> Terms | None:

@@ -14,10 +14,12 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.errors import InputError, TooLargeError
@@ -81,7 +83,7 @@ class Table(Sum):
     """A long sum of plain terms, kept as arrays. Its `terms` are made only if they are asked for.
 
     Each entry of `which` is a factor, by its place in `factors`, and `owners` has its term's place
-    in `values`. The owners ascend.
+    in `values`. The owners ascend. With a `denominator`, the values are integers over it.
     """
 
     def __init__(
@@ -89,38 +91,46 @@ class Table(Sum):
         factors: Sequence[tuple[str, ...]],
         which: Integers,
         owners: Integers,
-        values: Floats | Objects,
+        values: NDArray[Any],
+        denominator: int | None = None,
     ) -> None:
-        self._factors, self._which, self._owners, self._values = factors, which, owners, values
+        self._factors, self._which, self._owners, self._count = factors, which, owners, len(values)
+        no_rows = np.zeros((len(values), 0), dtype=mono.INDEX)
+        self._values = Terms(no_rows, values, denominator or 1, denominator is not None)
         self.nested = []
 
     @functools.cached_property
     def terms(self) -> tuple[Term, ...]:  # type: ignore[override]
-        names: list[tuple[str, ...]] = [()] * len(self._values)
+        names: list[tuple[str, ...]] = [()] * self._count
         for factor, owner in zip(self._which.tolist(), self._owners.tolist(), strict=True):
             names[owner] += self._factors[factor]
-        return tuple(map(Term, arithmetic.as_objects(self._values), names))
+        return tuple(map(Term, arithmetic.as_objects(self._values.values()), names))
 
     @functools.cached_property
     def plain(self) -> list[Term]:  # type: ignore[override]
         return list(self.terms)
 
-    def arrays(self, numbers: Mapping[str, int]) -> tuple[Integers, Floats | Objects]:
-        """As `expand` gives them."""
+    def expand(self, numbers: Mapping[str, int]) -> Terms:
         lengths = np.array([*map(len, self._factors)], dtype=np.intp)
         counts = lengths[self._which]
-        degrees = np.bincount(self._owners, counts, len(self._values)).astype(np.intp)
+        degrees = np.bincount(self._owners, counts, self._count).astype(np.intp)
         listed = np.array([numbers[name] for names in self._factors for name in names], np.intp)
         limits.require_degree(int(degrees.max(initial=0)))
         offsets = np.cumsum(lengths)[self._which] - np.cumsum(counts)
         places = np.repeat(offsets, counts) + np.arange(counts.sum())
-        return _rows(degrees, listed[places]), self._values
+        return self._values._replace(rows=_rows(degrees, listed[places]))
 
 
 def as_values(coefficients: Sequence[Exact]) -> Floats | Objects:
     """As floats, if they plainly hold them all."""
     are_floats = all(type(value) is float or is_float(value) for value in coefficients)
     return np.fromiter(coefficients, float if are_floats else object, len(coefficients))
+
+
+def as_ratios(tops: list[int], bottoms: list[int]) -> tuple[NDArray[Any], int | None]:
+    """A `Table`'s values and denominator."""
+    shared = arithmetic.over_one_denominator(tops, bottoms)
+    return shared or (as_values(list(map(Fraction, tops, bottoms))), None)
 
 
 def bracket(terms: Sequence[Term]) -> Term:
@@ -169,12 +179,12 @@ def power(base: Term, exponent: Term) -> Term:
     return Term(coefficient, base.names * count, powers)
 
 
-def expand(expression: Sum, numbers: Mapping[str, int]) -> tuple[Integers, Floats | Objects]:
-    """The monomials and coefficients, given each variable's number. Monomials may repeat."""
+def expand(expression: Sum, numbers: Mapping[str, int]) -> Terms:
+    """The terms, given each variable's number. Monomials may repeat."""
     if isinstance(expression, Table):
-        return expression.arrays(numbers)
+        return expression.expand(numbers)
     if not expression.nested:
-        return _arrays(expression.plain, numbers)
+        return Terms(*_arrays(expression.plain, numbers), is_integral=False)
     sums = _inner_first(expression, {})
     work = sum(_size_of_product(term)[1] for inner in sums for term in inner.nested)
     _require_work(expression.size, work)
@@ -183,7 +193,7 @@ def expand(expression: Sum, numbers: Mapping[str, int]) -> tuple[Integers, Float
         parts = [Terms.of(*_arrays(inner.plain, numbers))]
         parts += [_expand_product(term, done, numbers) for term in inner.nested]
         done[inner] = arithmetic.add(parts, len(numbers)) if inner.nested else parts[0]
-    return done[expression].rows, done[expression].values()
+    return done[expression]
 
 
 def require_product(left: tuple[int, ...], right: tuple[int, ...], variables: int) -> None:

@@ -69,9 +69,8 @@ def polynomial_latex(
         else:
             terms.append(r"\,".join([coefficient, *factors]))
     text = " + ".join(terms).replace("+ -", "- ") or "0"
-    return (
-        text if len(p.values) <= most else rf"{text} + \cdots \ \text{{({len(p.values):,} terms)}}"
-    )
+    count = len(p.monomials)
+    return text if count <= most else rf"{text} + \cdots \ \text{{({count:,} terms)}}"
 
 
 def _power(name: str, exponent: int) -> str:

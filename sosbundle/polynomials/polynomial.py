@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import functools
 import math
 import numbers
 from collections.abc import Iterable, Sequence
@@ -17,7 +16,7 @@ from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.errors import InputError
 from sosbundle.polynomials import arithmetic, constants, expression
 from sosbundle.polynomials import monomials as mono
-from sosbundle.polynomials.arithmetic import Terms, as_objects
+from sosbundle.polynomials.arithmetic import Terms
 from sosbundle.polynomials.expression import Sum
 from sosbundle.polynomials.irrationals.opaque import revealed
 from sosbundle.polynomials.latex import displayed, polynomial_latex
@@ -32,18 +31,17 @@ from sosbundle.polynomials.reals import (
     sign,
     simplified,
     to_exact,
-    to_float,
     to_sympy_number,
 )
 from sosbundle.polynomials.small_sums import collected, with_small_products_expanded
-from sosbundle.polynomials.term_order import in_order
+from sosbundle.polynomials.stored_terms import StoredTerms, in_order
 from sosbundle.polynomials.variables import Scope, Variables, as_variables, numbered
 from sosbundle.runtime.memory import collection_paused
 
 VALUES_AT_ONCE = 2**20  # of monomials at points, while evaluating
 
 
-class Polynomial:
+class Polynomial(StoredTerms):
     """A real polynomial in named variables. It is immutable, and its arithmetic is exact.
 
     Make one with `from_string`, `from_sympy`, `from_terms` or `from_tensor`, and combine it with
@@ -59,8 +57,6 @@ class Polynomial:
     """
 
     variables: Variables
-    monomials: Integers  # distinct, in the order of their ranks, as wide as the degree
-    values: Floats | Objects  # nonzero and exact: float64, or else `Exact` objects
 
     def __init__(
         self, variables: Sequence[sympy.Symbol], monomials: Integers, values: Floats | Objects
@@ -143,10 +139,20 @@ class Polynomial:
         """What a user wrote, in all the variables of the scope."""
         written, variables = with_small_products_expanded(written), scope.variables
         if (arrays := collected(written, scope.numbers)) is None:
-            return cls(variables, *expression.expand(written, scope.numbers)).within_float_range()
+            return cls.of_terms(
+                variables, expression.expand(written, scope.numbers)
+            ).within_float_range()
         small = cls.__new__(cls)  # the constructor would only sort them again
         small.variables, (small.monomials, small.values) = variables, arrays
         return small
+
+    @classmethod
+    def of_terms(cls, variables: Sequence[sympy.Symbol], terms: Terms) -> Polynomial:
+        """The result of exact arithmetic. Monomials may repeat."""
+        p = cls.__new__(cls)
+        p.variables = tuple(variables)
+        p._store(terms, len(variables))
+        return p
 
     @classmethod
     def constant(cls, variables: Sequence[sympy.Symbol], value: Exact) -> Polynomial:
@@ -160,28 +166,8 @@ class Polynomial:
     @classmethod
     def sum(cls, variables: Sequence[sympy.Symbol], terms: Iterable[Polynomial]) -> Polynomial:
         """Add many polynomials in these variables at once."""
-        parts = [term._terms() for term in terms] or [cls.constant(variables, 0)._terms()]
+        parts = [term.as_terms() for term in terms] or [cls.constant(variables, 0).as_terms()]
         return cls._of(variables, arithmetic.add(parts, len(variables)))
-
-    @property
-    def degree(self) -> int:
-        """The total degree; 0 for any constant."""
-        return int(self.monomials.shape[1])
-
-    @functools.cached_property
-    def coefficients(self) -> Floats:
-        """The coefficients, each as the nearest float."""
-        if self.values.dtype == object:
-            return np.fromiter(map(to_float, self.values), float, len(self.values))
-        return np.asarray(self.values, dtype=float)
-
-    @property
-    def exact_coefficients(self) -> Objects:
-        return as_objects(self.values)
-
-    @property
-    def is_zero(self) -> bool:
-        return len(self.values) == 0
 
     def is_in(self, variables: Variables) -> bool:
         """Whether these are its variables."""
@@ -212,7 +198,11 @@ class Polynomial:
             return same
         renumbered = [0, *(scope.numbers.get(symbol.name, 0) for symbol in self.variables)]
         rows = np.sort(np.array(renumbered, dtype=mono.INDEX)[self.monomials], axis=1)
-        return Polynomial(scope.variables, rows, self.values)
+        return self.with_monomials(scope.variables, rows)
+
+    def with_monomials(self, variables: Variables, monomials: Integers) -> Polynomial:
+        """These coefficients, each on another monomial."""
+        return Polynomial.of_terms(variables, self.as_stored()._replace(rows=monomials))
 
     def to_sympy(self) -> sympy.Expr:
         """The expanded SymPy expression, with exact coefficients."""
@@ -229,7 +219,7 @@ class Polynomial:
         points = coefficient_arrays.read_points(x, len(self.variables))
         rows = points.reshape(math.prod(points.shape[:-1]), points.shape[-1])
         values = np.zeros(len(rows))
-        for terms in _slices(len(self.values), VALUES_AT_ONCE):
+        for terms in _slices(len(self.monomials), VALUES_AT_ONCE):
             monomials, coefficients = self.monomials[terms], self.coefficients[terms]
             for some in _slices(len(rows), VALUES_AT_ONCE // len(monomials)):
                 values[some] += mono.evaluate(monomials, rows[some]) @ coefficients
@@ -242,7 +232,8 @@ class Polynomial:
         return simplified((self.exact_coefficients * factors.prod(axis=1)).sum())
 
     def __neg__(self) -> Polynomial:
-        return Polynomial(self.variables, self.monomials, np.negative(self.values))
+        terms = self.as_stored()
+        return Polynomial.of_terms(self.variables, terms._replace(numerators=-terms.numerators))
 
     def __add__(self, other: Polynomial | Exact) -> Polynomial:
         left, right = self._operands(other)
@@ -260,7 +251,7 @@ class Polynomial:
         variables = len(left.variables)
         expression.require_product(left.monomials.shape, right.monomials.shape, variables)
         return self._of(
-            left.variables, arithmetic.multiply(left._terms(), right._terms(), variables)
+            left.variables, arithmetic.multiply(left.as_terms(), right.as_terms(), variables)
         )
 
     __radd__, __rmul__ = __add__, __mul__
@@ -276,7 +267,7 @@ class Polynomial:
             return Polynomial.constant(self.variables, value)
         variables = len(self.variables)
         expression.require_power(len(self.values), self.degree, variables, int(exponent))
-        return self._of(self.variables, arithmetic.power(self._terms(), int(exponent), variables))
+        return self._of(self.variables, arithmetic.power(self.as_terms(), int(exponent), variables))
 
     def __ge__(self, other: Polynomial | Exact) -> sympy.Rel:
         """The constraint ``self >= other``."""
@@ -290,11 +281,7 @@ class Polynomial:
             isinstance(other, Polynomial)
             and self.is_in(other.variables)
             and np.array_equal(self.monomials, other.monomials)
-            and (
-                np.array_equal(self.values, other.values)
-                if self.values.dtype == other.values.dtype
-                else np.array_equal(self.exact_coefficients, other.exact_coefficients)
-            )
+            and self._has_values_of(other)
         )
 
     def __hash__(self) -> int:
@@ -311,11 +298,8 @@ class Polynomial:
 
     @classmethod
     def _of(cls, variables: Sequence[sympy.Symbol], terms: Terms) -> Polynomial:
-        p = cls(variables, terms.rows, terms.values())
+        p = cls.of_terms(variables, terms)
         return p if terms.is_integral else p.without_hidden_zeros()
-
-    def _terms(self) -> Terms:
-        return Terms.of(self.monomials, self.values)
 
     def _operands(self, other: Polynomial | Exact) -> tuple[Polynomial, Polynomial]:
         """Both as polynomials in the same variables."""
@@ -343,4 +327,5 @@ def _slices(length: int, step: int) -> list[slice]:
 
 
 def is_rational(p: Polynomial) -> bool:
-    return p.values.dtype != object or arithmetic.are_fractions(p.values)
+    terms = p.as_stored()
+    return terms.is_integral or p.values.dtype != object or arithmetic.are_fractions(p.values)

@@ -29,7 +29,9 @@ class NamedTerms(Protocol):
 
     variables: tuple[sympy.Symbol, ...]
     monomials: Integers
-    values: Floats | Objects
+
+    @property
+    def values(self) -> Floats | Objects: ...
 
 
 def format_terms(

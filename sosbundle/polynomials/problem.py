@@ -179,7 +179,7 @@ class Problem:
         if len(text) > LONGEST_REPR:
             text = (
                 f"{self.sense}, degree {self.objective.degree}, {len(self.variables):,} variables, "
-                f"{len(self.objective.values):,} terms, {count:,} constraint{'s' * (count != 1)}"
+                f"{len(self.objective.monomials):,} terms, {count:,} constraint{'s' * (count != 1)}"
             )
         return f"Problem({text})"
 
@@ -221,7 +221,7 @@ class Problem:
 def terms_in(problem: Problem) -> int:
     """Of the objective and all the constraints."""
     parts = (problem.objective, *problem.inequalities, *problem.equalities)
-    return sum(len(p.values) for p in parts)
+    return sum(len(p.monomials) for p in parts)
 
 
 @collection_paused()

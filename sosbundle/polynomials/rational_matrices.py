@@ -110,5 +110,5 @@ def common_basis(roots: Sequence[Polynomial], variables: int) -> tuple[Integers,
     order, starts = mono.group(rows, variables)
     positions = np.empty(len(rows), dtype=np.intp)
     positions[order] = np.searchsorted(starts, np.arange(len(rows)), side="right") - 1
-    ends = np.cumsum([len(root.values) for root in roots], dtype=np.intp)
+    ends = np.cumsum([len(root.monomials) for root in roots], dtype=np.intp)
     return rows[order[starts]], list(np.split(positions, ends)[:-1])

@@ -44,13 +44,13 @@ def substituted(p: Polynomial, variable: int, q: Polynomial) -> Polynomial:
 
 def restricted(p: Polynomial, numbers: Integers, variables: Variables) -> Polynomial:
     """p in these variables alone. `numbers` has 0 and then their present numbers, rising."""
-    return Polynomial(variables, np.searchsorted(numbers, p.monomials).astype(mono.INDEX), p.values)
+    return p.with_monomials(variables, np.searchsorted(numbers, p.monomials).astype(mono.INDEX))
 
 
 def homogenised(p: Polynomial, variables: Variables) -> Polynomial:
     """wᵈ·p(x/w), where `variables` are p's and then w, and d is p's degree."""
     filled = np.where(p.monomials == 0, len(variables), p.monomials).astype(mono.INDEX)
-    return Polynomial(variables, np.sort(filled, axis=1), p.values)
+    return p.with_monomials(variables, np.sort(filled, axis=1))
 
 
 def squared_norm(variables: Variables) -> Polynomial:
@@ -69,4 +69,4 @@ def with_values(p: Polynomial, values: Mapping[int, Exact], variables: Variables
 
 def in_variables(p: Polynomial, variables: Variables) -> Polynomial:
     """p under other names, or with variables added or dropped at the end."""
-    return Polynomial(variables, p.monomials, p.values)
+    return p.with_monomials(variables, p.monomials)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import math
 from dataclasses import dataclass
@@ -105,12 +104,12 @@ class Frame:
         kinds, of_kind = self._kinds_of_scale
         distinct, places = mono.distinct(np.sort(kinds[p.monomials], axis=1), len(of_kind) - 1)
         scales = of_kind[distinct].prod(axis=1)
-        terms, factors = Terms.of(p.monomials, p.values), Terms.of(distinct, scales)
+        terms, factors = p.as_terms(), Terms.of(distinct, scales)
         if not (terms.is_integral and factors.is_integral):
             return Polynomial(p.variables, p.monomials, p.exact_coefficients * scales[places])
         tops = terms.numerators.astype(object) * factors.numerators.astype(object)[places]
         product = Terms(p.monomials, tops, terms.denominator * factors.denominator)
-        return Polynomial(p.variables, p.monomials, product.values())
+        return Polynomial.of_terms(p.variables, product)
 
     def enclose(self, p: Polynomial) -> Enclosure:
         """p(center + scale·u) in floating point.
@@ -142,17 +141,10 @@ class Frame:
             return p
         if self._rationals and _is_small(p):
             return _substituted(p, self._rationals[0], None)
-        terms = shifted(p, self._centers)
-        return Polynomial(p.variables, terms.rows, terms.values())
+        return Polynomial.of_terms(p.variables, shifted(p, self._centers))
 
     def _shifted_values(self, p: Polynomial) -> tuple[Integers, Floats | Objects]:
         """The terms of p(center + x): each rounded once, or exact if floats may not hold them."""
-        if self._is_moved and self._rationals and is_rational(p) and not _is_small(p):
-            # Reducing each fraction would take longer than the shift.
-            rows, tops, bottom, _ = shifted(p, self._centers)
-            with contextlib.suppress(OverflowError):
-                if _are_in_range(quotients := (tops / bottom).astype(float)):
-                    return rows, quotients
         p = self._shift(p)
         return p.monomials, p.coefficients if _are_in_range(p.coefficients) else p.values
 
@@ -217,7 +209,7 @@ def _are_in_range(values: Floats) -> bool:
 
 
 def _is_small(p: Polynomial) -> bool:
-    return len(p.values) << p.degree <= FEW_PRODUCTS and is_rational(p)
+    return len(p.monomials) << p.degree <= FEW_PRODUCTS and is_rational(p)
 
 
 def _substituted(p: Polynomial, centers: list[Any], scales: list[Any] | None) -> Polynomial:

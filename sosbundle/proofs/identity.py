@@ -72,7 +72,7 @@ class Identity:
         if not parts:
             return Polynomial(variables, *few_terms.to_arrays(few))
         total = arithmetic.add([Terms.of(*few_terms.to_arrays(few)), *parts], len(variables))
-        return Polynomial(variables, total.rows, total.values())
+        return Polynomial.of_terms(variables, total)
 
     def proves(
         self, claim: Polynomial, facts: Sequence[Polynomial], equalities: Sequence[Polynomial]
@@ -85,7 +85,7 @@ class Identity:
             few, parts = self._parts(variables, facts, equalities)
             if not parts and is_rational(claim):
                 return {monomial: c for monomial, c in few.items() if c} == _few(claim)
-            parts += [Terms.of(*few_terms.to_arrays(few)), Terms.of(claim.monomials, -claim.values)]
+            parts += [Terms.of(*few_terms.to_arrays(few)), (-claim).as_terms()]
             return not any(map(sign, arithmetic.add(parts, variables).numerators.tolist()))
         except TooLargeError:
             raise
@@ -135,14 +135,14 @@ class Identity:
             total = sum_of_squares(squares, variables)
             for factor in factors:
                 require_product(total.rows.shape, factor.monomials.shape, variables)
-                total = arithmetic.multiply(total, _terms(factor), variables)
+                total = arithmetic.multiply(total, factor.as_terms(), variables)
             parts.append(total)
         for multiple in self.multiples:
             psi, h = multiple.factor, equalities[multiple.equality]
             if _are_few((), (psi, h)):
                 few_terms.add_product(few, _few(psi), _few(h))
             else:
-                parts.append(arithmetic.multiply(_terms(psi), _terms(h), variables))
+                parts.append(arithmetic.multiply(psi.as_terms(), h.as_terms(), variables))
         return few, parts
 
 
@@ -196,9 +196,9 @@ class RationalProof:
 
 
 def _are_few(squares: Sequence[Weighted], factors: Sequence[Polynomial]) -> bool:
-    products = max(1, sum(len(root.values) ** 2 for _, root in squares))
+    products = max(1, sum(len(root.monomials) ** 2 for _, root in squares))
     for factor in factors:
-        products *= max(1, len(factor.values))
+        products *= max(1, len(factor.monomials))
     return (
         products <= FEW_PRODUCTS
         and all(type(weight) is Fraction and is_rational(root) for weight, root in squares)
@@ -224,7 +224,3 @@ def _product(left: Polynomial, right: Polynomial) -> Polynomial:
 
 def _few(p: Polynomial) -> FewTerms:
     return few_terms.from_arrays(p.monomials, p.values)
-
-
-def _terms(p: Polynomial) -> Terms:
-    return Terms.of(p.monomials, p.values)

@@ -21,7 +21,7 @@ def shifted(p: Polynomial, centers: Objects) -> Terms:
     present = np.unique(p.monomials)
     moved = present[centers[present].astype(bool)]
     require_room(_longest_expansion(p.monomials, moved), p.degree, bytes_per_value=100)
-    terms, steps = Terms.of(p.monomials, p.values), Terms.of(moved[:, None], centers[moved])
+    terms, steps = p.as_terms(), Terms.of(moved[:, None], centers[moved])
     if not (terms.is_integral and steps.is_integral):
         terms = Terms(p.monomials, p.exact_coefficients, is_integral=False)
         return _by_taylor(terms, moved, centers[moved], len(p.variables))

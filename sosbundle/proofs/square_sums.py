@@ -32,7 +32,7 @@ def sum_of_squares(squares: Iterable[Weighted], variables: int) -> Terms:
             irrational[root.monomials.shape].append((weight, root))
             continue
         square = few_terms.rational(weight), few_terms.from_arrays(root.monomials, root.values)
-        if len(root.values) >= LONG_ROOT:
+        if len(root.monomials) >= LONG_ROOT:
             long.append(square)
         else:
             few_terms.add_square(total, *square)

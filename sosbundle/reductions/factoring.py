@@ -36,7 +36,7 @@ def order_without(problem: Problem, cases: list[Cases]) -> int:
 
 @functools.lru_cache(maxsize=256)
 def _factors(h: Polynomial) -> list[tuple[Polynomial, int]]:
-    if h.degree < 2 or len(h.values) > MOST_TERMS or not is_rational(h):
+    if h.degree < 2 or len(h.monomials) > MOST_TERMS or not is_rational(h):
         return []
     used = variables_in([h])
     terms = few_terms.from_arrays(h.monomials, h.values)

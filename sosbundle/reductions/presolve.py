@@ -70,7 +70,7 @@ def _definitions(problem: Problem) -> Iterator[tuple[int, int]]:
     linear = [own for c, own in zip(constraints, held, strict=True) if c.degree == 1]
     ties = Counter(i for own in linear for i in own * min(len(own), 2))
     removed, needed = set[int](), set[int]()
-    for number, h in sorted(enumerate(problem.equalities), key=lambda pair: len(pair[1].values)):
+    for number, h in sorted(enumerate(problem.equalities), key=lambda pair: len(pair[1].monomials)):
         own = variables_in([h])
         if not (own and is_rational(h) and removed.isdisjoint(own)):
             continue

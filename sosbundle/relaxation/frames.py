@@ -27,7 +27,7 @@ def balanced_frame(polynomials: list[Polynomial], center: tuple[Fraction, ...]) 
     if not (parts := [p for p in shifted if not p.is_zero]) or not count:
         return shift
     # Each polynomial's own level is one more unknown, which keeps the equations sparse.
-    levels = np.repeat(count + 1 + np.arange(len(parts)), [len(p.values) for p in parts])
+    levels = np.repeat(count + 1 + np.arange(len(parts)), [len(p.monomials) for p in parts])
     columns = np.column_stack([mono.stack([p.monomials for p in parts]), levels])
     starts = np.arange(0, columns.size + 1, columns.shape[1])
     terms = scipy.sparse.csr_array((np.ones(columns.size), columns.ravel(), starts))[:, 1:]
@@ -73,9 +73,10 @@ def unrepeated(frames: Iterable[Frame]) -> Iterator[Frame]:
 
 def _log_sizes(p: Polynomial) -> Floats:
     """The binary logarithm of each coefficient's size, which may be beyond the floats."""
-    if p.values.dtype != object:
-        return np.log2(np.abs(p.coefficients))
-    ratios = (approximate(value).as_integer_ratio() for value in p.values)
+    sizes = np.abs(p.coefficients)
+    if np.all((sizes >= np.finfo(float).tiny) & np.isfinite(sizes)):
+        return np.log2(sizes)
+    ratios = (approximate(value).as_integer_ratio() for value in p.exact_coefficients)
     return np.array([math.log2(abs(top) or 1) - math.log2(bottom) for top, bottom in ratios])
 
 

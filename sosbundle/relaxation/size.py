@@ -91,4 +91,4 @@ def _short(number: int) -> str:
 
 def has_most_terms(problem: Problem, order: int) -> bool:
     """Whether the objective has a quarter of the monomials below degree 2·order, or as many."""
-    return 4 * len(problem.objective.values) >= mono.count(len(problem.variables), 2 * order - 1)
+    return 4 * len(problem.objective.monomials) >= mono.count(len(problem.variables), 2 * order - 1)

@@ -1,5 +1,6 @@
 """Frames on polynomials of many terms, against exact evaluation."""
 
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -65,3 +66,44 @@ def test_a_remembered_shift_belongs_to_its_frame_and_its_polynomial():
     for used, polynomial in [(frame, p), (frame, q), (other, p), (frame, p)]:
         fresh = Frame(used.center, used.scale).enclose(polynomial)
         assert np.array_equal(used.enclose(polynomial).coefficients, fresh.coefficients)
+
+
+def long_decimals(seed, scale=1):
+    """A long text, and the same polynomial from its fractions."""
+    rows = mono.up_to(11, 4)
+    digits = np.random.default_rng(seed).integers(-(10**17), 10**17, len(rows)).tolist()
+    tops = [top * scale for top in digits]
+    names = ["", *(f"*x{k}" for k in range(1, 12))]
+    terms = zip(tops, rows.tolist(), strict=True)
+    text = " ".join(f"{top:+}e-17" + "".join(names[k] for k in row) for top, row in terms)
+    values = [Fraction(top, 10**17) for top in tops]
+    return text, sb.Polynomial.from_terms(mono.to_exponents(rows, 11), values)
+
+
+def test_a_long_text_is_solved_without_reducing_its_fractions():
+    text, expected = long_decimals(0)
+    p = sb.Polynomial.from_string(text)
+    result = sb.minimize_on_sphere(p, 2, sparsity="none", center=[0.1] * 11, progress=False)
+    assert result.status == "optimal"
+    assert "values" not in vars(p)
+    assert np.array_equal(p.coefficients, expected.coefficients)
+    assert p == expected
+
+
+def test_arithmetic_over_one_denominator_agrees_with_fractions():
+    p, q = (sb.Polynomial.from_string(long_decimals(seed)[0]) for seed in (1, 2))
+    assert p != q
+    assert p == p / 3 * 3
+    assert (p - p).is_zero
+    assert (p - p).degree == 0
+    cubic = p - sb.Polynomial(
+        p.variables, *(a[p.monomials.all(1)] for a in (p.monomials, p.values))
+    )
+    assert cubic.degree == 3
+    assert (p / 7 - q).values.tolist() == (p.values / 7 - q.values).tolist()
+    assert pickle.loads(pickle.dumps(-q)).values.tolist() == (-q.values).tolist()
+
+
+def test_long_coefficients_beyond_the_floats_are_infinite():
+    p = sb.Polynomial.from_string(long_decimals(3)[0])
+    assert np.array_equal((p * 10**400).coefficients, np.sign(p.coefficients) * np.inf)

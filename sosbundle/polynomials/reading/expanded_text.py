@@ -11,12 +11,10 @@ import itertools
 import operator
 import re
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 
 import numpy as np
 
-from sosbundle.arrays import Floats, Objects
-from sosbundle.polynomials.expression import Table, Term, as_values
+from sosbundle.polynomials.expression import Table, Term, as_ratios
 
 LEAST_LENGTH = 1000  # characters; shorter text gains nothing
 
@@ -68,10 +66,10 @@ def read_expanded(text: str, read_part: Callable[[int, int], list[Term]]) -> Tab
                 if known[key].coefficient != 1:  # a constant, such as pi
                     return None
     names = [known[kind].names for kind in kinds]
-    return Table(names, which, owners, _coefficients(*numerals, last_divisors))
+    return Table(names, which, owners, *as_ratios(*_ratios(*numerals, last_divisors)))
 
 
-def _coefficients(*columns: Sequence[str]) -> Floats | Objects:
+def _ratios(*columns: Sequence[str]) -> tuple[list[int], list[int]]:
     signs, wholes, decimals, exponents, *divisors = columns
     digits = [numeral or "1" for numeral in map(operator.add, wholes, decimals)]
     tops = list(map(int, map(operator.add, signs, digits)))
@@ -82,4 +80,4 @@ def _coefficients(*columns: Sequence[str]) -> Floats | Objects:
     for column in divisors:
         for term in itertools.compress(itertools.count(), column):
             bottoms[term] *= int(column[term])
-    return as_values(tops if max(bottoms) == 1 else list(map(Fraction, tops, bottoms)))
+    return tops, bottoms

@@ -106,9 +106,9 @@ class ProblemScope(Scope):
         """The real and the imaginary part, multiplied out and in one fixed order."""
         written = self._in_parts(written, {}) if self.complex_names else written
         names = ["", *sorted(written.size.names)]
-        rows, values = expression.expand(written, {name: k for k, name in enumerate(names) if k})
+        terms = expression.expand(written, {name: k for k, name in enumerate(names) if k})
         totals: list[dict[tuple[str, ...], Exact]] = [defaultdict(Fraction), defaultdict(Fraction)]
-        for row, value in zip(rows.tolist(), values.tolist(), strict=True):
+        for row, value in zip(terms.rows.tolist(), terms.values().tolist(), strict=True):
             factors = [names[k] for k in row if k]
             turns = factors.count(IMAGINARY_UNIT)
             monomial = tuple(name for name in factors if name != IMAGINARY_UNIT)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import functools
+import itertools
 import math
 import operator
+import sys
 from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
@@ -61,12 +62,15 @@ class _Reader:
         if not all(map(is_variable, poly.gens)):
             return Sum(self.terms(poly.as_expr(), 0))
         domain, names = poly.domain, [generator.names for generator in generators]
-        which, owners, values = _dense_terms(poly.rep.to_list(), len(names))
+        ends, leaves = _flattened(poly.rep.to_list(), len(names))
+        if domain.is_RR and (floats := _plain_floats(leaves)) is not None:
+            places = np.flatnonzero(floats)
+            return Table(names, *_factors_at(places, ends), floats[places])
+        places = np.flatnonzero(list(map(bool, leaves)))
+        (which, owners), values = _factors_at(places, ends), [leaves[k] for k in places.tolist()]
         if domain.is_ZZ or domain.is_QQ:
-            exact = [Fraction(int(value.numerator), int(value.denominator)) for value in values]
-            return Table(names, which, owners, expression.as_values(exact))
-        if domain.is_RR and values and (floats := _plain_floats(values)) is not None:
-            return Table(names, which, owners, floats)
+            tops, bottoms = [int(c.numerator) for c in values], [int(c.denominator) for c in values]
+            return Table(names, which, owners, *expression.as_ratios(tops, bottoms))
         monomials = Table(names, which, owners, np.ones(len(values))).terms
         pairs = zip(map(domain.to_sympy, values), monomials, strict=True)
         return Sum(self._scaled(value, [monomial], 0) for value, monomial in pairs)
@@ -155,51 +159,59 @@ def _call_of(node: sympy.Expr, scope: ProblemScope) -> Callable[[list[Term]], Te
     )
 
 
-def _dense_terms(nested: list[Any], variables: int) -> tuple[Integers, Integers, list[Any]]:
-    """The nonzero terms in a `Poly`'s lists, which nest once for each variable, as a `Table`'s.
+def _flattened(nested: list[Any], depth: int) -> tuple[list[Integers], list[Any]]:
+    """For a `Poly`'s lists, which nest once for each variable: the offsets at which those of each
+    depth start and end among the next, and the numbers in the innermost.
 
     SymPy's own walk spends most of its time on finding that an inner list is zero. This one takes
     all the lists of one depth at once, the zeros among them.
     """
-    parts, ends = [nested], []
-    for _ in range(variables):
-        lengths = np.fromiter(map(len, parts), np.intp, len(parts))
-        require_degree(int(lengths.max(initial=0)) - 1)
-        ends.append(np.cumsum(lengths))
-        parts = functools.reduce(operator.iconcat, parts, [])
-    places = np.flatnonzero(list(map(bool, parts)))
-    values, which, owners = [parts[place] for place in places.tolist()], [], []
-    for variable in reversed(range(variables)):
-        own = ends.pop()
-        parents = np.repeat(np.arange(len(own)), np.diff(own, prepend=0))[places]
-        exponents, places = own[parents] - 1 - places, parents  # the highest power comes first
+    parts = [nested]
+    ends: list[Integers] = []
+    for _ in range(depth):
+        inner: list[Any] = []
+        growing = itertools.accumulate(parts, operator.iconcat, initial=inner)
+        ends.append(np.fromiter(map(len, growing), np.intp, len(parts) + 1))
+        require_degree(int(np.diff(ends[-1]).max(initial=0)) - 1)
+        parts = inner
+    return ends, parts
+
+
+def _factors_at(places: Integers, ends: list[Integers]) -> tuple[Integers, Integers]:
+    """A `Table`'s `which` and `owners`, for these of the numbers that `_flattened` gives."""
+    which, owners = [], []
+    for variable, own in reversed(list(enumerate(ends))):
+        parents = np.repeat(np.arange(len(own) - 1), np.diff(own))[places]
+        exponents, places = own[1:][parents] - 1 - places, parents  # the highest power comes first
         used = np.flatnonzero(exponents)
         owners.append(np.repeat(used, exponents[used]))
         which.append(np.full(len(owners[-1]), variable))
     order = np.argsort(everyone := np.concatenate(owners), kind="stable")
-    return np.concatenate(which)[order], everyone[order], values
+    return np.concatenate(which)[order], everyone[order]
 
 
-def _plain_number(node: sympy.Expr) -> float | Fraction | None:
+def _plain_number(node: Any) -> float | Fraction | None:
     """A number of ordinary size; as a float, which is much quicker, where that is exact."""
-    if node.is_Float:
-        return _plain_float(node)
+    if node.is_Float and _is_plain(*node._mpf_[2:]):
+        negative, mantissa, exponent, _ = node._mpf_
+        return math.ldexp(-int(mantissa) if negative else int(mantissa), exponent)
     if node.is_Rational and abs(node.p) < FLOAT_INTEGERS and node.q.bit_length() < PLAIN_EXPONENT:
         return node.p / node.q if node.q.bit_count() == 1 else Fraction(node.p, node.q)
     return None
 
 
-def _plain_float(number: Any) -> float | None:
-    negative, mantissa, exponent, _ = number._mpf_
-    if mantissa < FLOAT_INTEGERS and abs(exponent) < PLAIN_EXPONENT:
-        return math.ldexp(-int(mantissa) if negative else int(mantissa), exponent)
-    return None
-
-
 def _plain_floats(numbers: list[Any]) -> Floats | None:
-    """The same for many, by columns; None unless they are all plain."""
-    negative, mantissas, exponents, _ = zip(*[number._mpf_ for number in numbers], strict=True)
-    if max(mantissas) >= FLOAT_INTEGERS or max(map(abs, exponents)) >= PLAIN_EXPONENT:
+    """The same for many of mpmath's; None unless they are all plain."""
+    fields = itertools.chain.from_iterable(map(operator.attrgetter("_mpf_"), numbers))
+    try:
+        negative, mantissas, exponents, bits = np.fromiter(fields, np.int64).reshape(-1, 4).T
+    except OverflowError:
         return None
-    sizes = np.ldexp(np.array(mantissas, dtype=float), exponents)
-    return np.where(negative, -sizes, sizes)
+    if not _is_plain(exponents, bits).all():
+        return None
+    return np.ldexp(np.where(negative, -mantissas, mantissas).astype(float), exponents)
+
+
+def _is_plain(exponent: Any, bits: Any) -> Any:
+    """mpmath marks an infinity or a NaN by a negative length."""
+    return (abs(exponent) < PLAIN_EXPONENT) & (bits >= 0) & (bits <= sys.float_info.mant_dig)

@@ -33,7 +33,7 @@ def require_float_problem(problem: Problem, spans: Sequence[Span]) -> None:
                 require_float_range(end, f"a bound on {variable}")
             reach = max(reach, abs(size))
     f = problem.minimand
-    largest = float(np.abs(f.coefficients).max(initial=1)) * (len(f.values) + 1)
+    largest = float(np.abs(f.coefficients).max(initial=1)) * (len(f.monomials) + 1)
     if math.log2(largest) + f.degree * math.log2(reach) >= 1023:
         _require_float_optimum(problem, spans)
 

@@ -44,7 +44,7 @@ class Separable:
     def read(cls, premise: Premise) -> Separable | None:
         """The premise in this form, if it has it."""
         p = premise.polynomial
-        if p.degree > 2 or len(p.values) > 2 * len(p.variables) + 1:
+        if p.degree > 2 or len(p.monomials) > 2 * len(p.variables) + 1:
             return None
         constant, squares, lines = ZERO, {}, {}
         for row, value in zip(p.monomials.tolist(), p.exact_coefficients, strict=True):

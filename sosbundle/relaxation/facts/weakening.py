@@ -69,7 +69,7 @@ def round_ellipsoid(intervals: Intervals, premise: Premise) -> bool:
 def isolate(intervals: Intervals, premise: Premise) -> bool:
     """Enter a separable consequence in the variables that lack a bound, if one is found."""
     g = premise.polynomial
-    if len(g.values) > MOST_TERMS:
+    if len(g.monomials) > MOST_TERMS:
         return False
     if not (open_ones := {i for i in variables_in([g]) if not intervals.ends(i)}):
         return False
