@@ -8,12 +8,11 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-import scipy.linalg
 
 from sosbundle.arrays import Floats
 from sosbundle.sdp.dense import gram_upper, orthonormal, product, symmetric_product
 from sosbundle.sdp.density import Density, smooth_deficit
-from sosbundle.sdp.lapack import all_eigenpairs
+from sosbundle.sdp.lapack import all_eigenpairs, lowest_eigenpairs
 from sosbundle.sdp.layout import Layout, diagonal_positions, pack, unpack_upper
 from sosbundle.sdp.shift_invert import Accuracy, refine_lowest
 
@@ -86,7 +85,7 @@ class Eigensolver:
             packed = X[self.layout.span(block)]
             width = min(count + SPARE_VECTORS, self.layout.sides[block])
             found = self._refine(block, packed, width, 1, FINE)
-            pairs[block] = self._last[block] = found or _by_lapack(unpack_upper(packed), width)
+            pairs[block] = self._last[block] = found or lowest_eigenpairs(packed, width)
         return _lowest_of(pairs, count)
 
     def dominant(self, X: Floats, count: int) -> Eigenpairs:
@@ -196,15 +195,6 @@ class Eigensolver:
         margin = MARGIN_IF_WIDE if width > WIDE * side else MARGIN
         spread = max(margin * float(values[-1] - values[0]), float(floor))
         return refine_lowest(packed, np.vstack([vectors.T, fresh]).T, spread, wanted, accuracy)
-
-
-def _by_lapack(upper: Floats, count: int) -> Pairs:
-    """At least the `count` lowest eigenpairs. The matrix is overwritten."""
-    if count > len(upper) // 5:
-        return all_eigenpairs(upper)
-    return scipy.linalg.eigh(
-        upper, lower=False, overwrite_a=True, check_finite=False, subset_by_index=(0, count - 1)
-    )
 
 
 def _lowest_of(pairs: dict[int, Pairs], count: int) -> Eigenpairs:

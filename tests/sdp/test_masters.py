@@ -12,13 +12,14 @@ from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.engines.bundle import DualSide, PrimalSide, bundle_steps
 from sosbundle.sdp.engines.bundle.gradient import ProjectedGradient
+from sosbundle.sdp.engines.bundle.hessians import ExplicitHessian
 from sosbundle.sdp.engines.bundle.master import MasterProblem
 from sosbundle.sdp.engines.bundle.quadratic_ipm import interior_points
 from sosbundle.sdp.engines.bundle.sides import Side
 from sosbundle.sdp.engines.bundle.solvers import OutsideMaster, conic_problem, on_triangle
+from sosbundle.sdp.engines.bundle.whole_matrix import WholeMatrix
 from sosbundle.sdp.engines.outside import require_solver, solve_conic
 from sosbundle.sdp.engines.outside.with_mosek import fill_task, read_solution, solve_with_mosek
-from sosbundle.sdp.layout import Layout
 from sosbundle.sdp.spectrum import Eigensolver
 
 
@@ -52,7 +53,12 @@ def mosek():
 
 
 def native_solution(problem):
-    *_, s = interior_points(problem.bundle.small, *problem.quadratic())
+    return by_interior_point(problem.bundle.small.sides, *problem.quadratic())
+
+
+def by_interior_point(sides, H, q):
+    whole, corner = WholeMatrix(sides), np.eye(len(q))[0]
+    *_, s = interior_points(whole, ExplicitHessian(whole, H), q, corner)
     return s
 
 
@@ -96,7 +102,7 @@ def test_the_closed_form(rank):
     for _ in range(15):
         factor, q = rng.standard_normal((rank, 3)), rng.standard_normal(3) / 3
         H = factor.T @ factor
-        s, (*_, reference) = on_triangle(H, q), interior_points(Layout([1, 1, 1]), H, q)
+        s, reference = on_triangle(H, q), by_interior_point([1, 1, 1], H, q)
         assert s.min() >= 0
         assert s.sum() == pytest.approx(1)
         assert s @ (H @ s / 2 + q) <= reference @ (H @ reference / 2 + q) + 1e-12

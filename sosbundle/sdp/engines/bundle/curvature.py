@@ -25,14 +25,34 @@ from sosbundle.sdp.program import Program
 SMALLEST_SIDE = 100  # the bundle spans much of a smaller block
 CHOLESKY_FLOPS = 3e10
 BYTES_PER_ENTRY = 120  # of H and of the largest block, with what the method itself needs
-DAMPING = 0.1  # added to Z − λmin, as a share of its median eigenvalue on P
+SLIGHT = 1e-3  # an aggregate with no more of W's trace is left out of H
+DAMPING = 0.005  # added to Z − λmin, as a share of its mean eigenvalue on P
 
 
 class Metric:
-    """I + H/α, by its Cholesky factor R."""
+    """M = I + H/α, with its Cholesky factor R."""
 
-    def __init__(self, factor: Floats) -> None:
-        self._factor = factor
+    def __init__(self, curvature: Curvature, matrix: Floats, factor: Floats) -> None:
+        self.curvature, self._matrix, self._factor = curvature, matrix, factor
+
+    def plus_schur(self, bundle: Bundle, images: Floats, W: Floats) -> Floats:
+        """M + B(W ⊗ W)Bᵀ, where B has the bundle's images and W is a matrix of its variables."""
+        curved = self._curved(bundle)
+        rest = bundle.places_outside(curved)
+        left = product(images[:, rest], bundle.as_one.congruence(W, rest))
+        matrix = blas.dgemm(1.0, left, images[:, rest], 1.0, self._matrix.T, trans_b=True).T
+        for block in curved:
+            spread = bundle.spread(W, block)
+            self.curvature.add_schur(matrix, block, spread, spread)
+        return matrix
+
+    def schur_seconds(self, bundle: Bundle) -> float:
+        """For that and its factorisation, roughly."""
+        rest, count = len(bundle.places_outside(self._curved(bundle))), len(self._matrix)
+        return self.curvature.seconds + 2 * rest * count * (rest + count) / CHOLESKY_FLOPS
+
+    def _curved(self, bundle: Bundle) -> list[int]:
+        return [block for block in self.curvature.blocks if block in bundle.bases]
 
     def whiten(self, columns: Floats) -> Floats:
         """R⁻ᵀ·columns."""
@@ -48,7 +68,8 @@ class Curvature:
     def __init__(self, program: Program, monitor: Monitor) -> None:
         self._layout, self._count, self._monitor = program.layout, len(program.b), monitor
         A, self._parts = sparse.csc_array(program.A), {}
-        for block in _curved_blocks(program):
+        self.blocks, self.seconds = _curved_blocks(program), _schur_seconds(program)
+        for block in self.blocks:
             side = self._layout.sides[block]
             whole = sparse.csc_array(A[:, self._layout.span(block)] @ unpacking(side).T)
             self._parts[block] = [*parts_of(whole, Stack(side, 1, 0))]
@@ -56,43 +77,54 @@ class Curvature:
     @classmethod
     def within(cls, seconds: float, program: Program, monitor: Monitor) -> Curvature | None:
         """None if a metric would take longer, or not fit; or if free variables confine y."""
-        A, layout, count = sparse.csc_array(program.A), program.layout, len(program.b)
-        if len(program.c_free) or not (blocks := _curved_blocks(program)):
+        if len(program.c_free) or not _curved_blocks(program):
             return None
-        needed = count**3 / 3 / CHOLESKY_FLOPS + sum(
-            block_seconds(2 * np.bincount(A[:, layout.span(block)].indices), layout.sides[block])
-            for block in blocks
-        )
-        fits = has_memory(BYTES_PER_ENTRY * (count**2 + max(layout.sides) ** 2))
-        return cls(program, monitor) if needed <= seconds and fits else None
+        fits = has_memory(BYTES_PER_ENTRY * (len(program.b) ** 2 + max(program.layout.sides) ** 2))
+        return cls(program, monitor) if fits and _schur_seconds(program) <= seconds else None
 
     def metric(self, Z: Floats, lowest: float, bundle: Bundle, alpha: float) -> Metric | None:
         """At a centre with this matrix and least eigenvalue. None if rounding spoils it."""
-        matrix, weighted = np.eye(self._count), 2 / alpha * bundle.lift(bundle.weights)
-        for block, parts in self._parts.items():
+        matrix, weights = np.eye(self._count), 2 / alpha * bundle.weights
+        S = bundle.as_one.unpack(weights)
+        for block in self.blocks:
             if block not in bundle.bases:
                 continue
             span = self._layout.span(block)
             if (G := _inverse_beyond(Z[span], lowest, bundle.bases[block])) is None:
                 return None
-            W = unpack(weighted[span]).T
-            for part in parts:
-                own, values = part.equations[0], part.values(W[None], G[None], self._monitor)[0]
-                is_all = np.array_equal(own, np.arange(self._count))
-                matrix[... if is_all else np.ix_(own, own)] += values
-        factor, failure = lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
-        return None if failure else Metric(factor)
+            W = bundle.spread(S, block)
+            if weights[0] > SLIGHT * S.trace():
+                W += unpack(weights[0] * bundle.aggregate[span])
+            self.add_schur(matrix, block, W, G)
+        factor, failure = lapack.dpotrf(matrix.T, clean=False)
+        return None if failure else Metric(self, matrix, factor)
+
+    def add_schur(self, matrix: Floats, block: int, left: Floats, right: Floats) -> None:
+        """Add ⟨Aᵢ, left·Aⱼ·right⟩ over one of the `blocks`."""
+        for part in self._parts[block]:
+            own, values = part.equations[0], part.values(left[None], right[None], self._monitor)[0]
+            is_all = np.array_equal(own, np.arange(self._count))
+            matrix[... if is_all else np.ix_(own, own)] += values
 
 
 def _curved_blocks(program: Program) -> list[int]:
     return [block for block, side in enumerate(program.layout.sides) if side >= SMALLEST_SIDE]
 
 
+def _schur_seconds(program: Program) -> float:
+    """To form one Schur complement and factorise it, roughly."""
+    A, layout = sparse.csc_array(program.A), program.layout
+    return len(program.b) ** 3 / 3 / CHOLESKY_FLOPS + sum(
+        block_seconds(2 * np.bincount(A[:, layout.span(block)].indices), layout.sides[block])
+        for block in _curved_blocks(program)
+    )
+
+
 def _inverse_beyond(packed: Floats, lowest: float, P: Floats) -> Floats | None:
     """``Y⁻¹ − P(PᵀYP)⁻¹Pᵀ`` for Y = Z + σI ≻ 0. It is semidefinite, and vanishes on YP."""
     upper = unpack_upper(packed)
     values, axes = np.linalg.eigh(product(P.T, symmetric_product(upper, P)))
-    shift = DAMPING * (np.median(values) - lowest) - lowest
+    shift = DAMPING * (values.mean() - lowest) - lowest
     np.fill_diagonal(upper, upper.diagonal() + shift)
     factor, failure = lapack.dpotrf(upper, overwrite_a=True, clean=False)
     if failure or not values[0] + shift > 0:

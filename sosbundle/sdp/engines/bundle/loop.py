@@ -21,6 +21,8 @@ from sosbundle.sdp.engines.bundle.solvers import master_solver
 from sosbundle.sdp.options import BundleOptions
 from sosbundle.sdp.spectrum import Eigenpairs, Eigensolver
 
+ROUNDING = 1e-13  # of an eigenvalue, as a share of the matrix's norm
+
 
 @dataclass(frozen=True, eq=False)
 class State:
@@ -70,7 +72,8 @@ def bundle_steps(
     must_move = options.published and not np.allclose(x, start)
     centre, pairs = _evaluate(side, x, penalty, eigensolver, size.r_past + size.r_current)
     bundle = Bundle.first(side.layout, size.is_whole, pairs.vectors)
-    weight = ProximalWeight(options, pairs.values, penalty.rho)
+    noise = ROUNDING * float(np.linalg.norm(side.matrix(x)))
+    weight = ProximalWeight(options, pairs.values, penalty.rho, noise)
     master = master_solver(options, monitor)
     del start
     while True:

@@ -29,6 +29,7 @@ import numpy as np
 from sosbundle.arrays import Floats
 from sosbundle.sdp.dense import product
 from sosbundle.sdp.engines.bundle.curvature import Metric
+from sosbundle.sdp.engines.bundle.hessians import FactoredHessian
 from sosbundle.sdp.engines.bundle.model import SLACK, Bundle
 from sosbundle.sdp.engines.bundle.sides import Side
 from sosbundle.sdp.engines.bundle.spectraplex import Spectraplex
@@ -83,7 +84,7 @@ class MasterProblem:
         self.side, self.bundle, self.rho, self.alpha = side, bundle, rho, alpha
         self.feasible = Spectraplex(bundle.small, rho)
         self.images = side.images(bundle)
-        self._metric = metric
+        self.metric = metric
         self._at_centre = bundle.restrict(side.matrix(centre.x))
         # An iterative eigensolver can miss a direction that the bundle has.
         seen = np.delete(self.feasible.eigenvalues(self._at_centre), SLACK).min()
@@ -129,12 +130,24 @@ class MasterProblem:
     def quadratic(self) -> tuple[Floats, Floats]:
         """H and q of unit size, such that s/ρ minimises ½sᵀHs + q·s over s ⪰ 0 of trace 1."""
         gram, pull, _ = self._squared_residual
-        # On the plane tr s = ρ, this multiple of the identity cancels all but a small part of u.
-        rise = self._rise - self.bundle.small.identity()
-        H = self.rho * (gram + self._kappa * np.outer(rise, rise))
-        q = self.alpha * self._at_centre - pull + self._kappa * (self.rho - self._rise_slope) * rise
+        u, q = self._rise_and_linear_term(pull)
+        H = self.rho * (gram + np.outer(u, u))
         size = max(np.abs(H).max(), np.abs(q).max()) or 1.0
         return H / size, q / size
+
+    def factored_quadratic(self) -> tuple[FactoredHessian, Floats]:
+        """The same, with H left as a product. It needs a `metric`."""
+        assert self.images is not None
+        assert self.metric is not None
+        u, q = self._rise_and_linear_term(self._backward(self._direction(self.side.slope)))
+        size = np.abs(q).max() or 1.0
+        return FactoredHessian(self.bundle, self.images, self.metric, u, self.rho / size), q / size
+
+    def _rise_and_linear_term(self, pull: Floats) -> tuple[Floats, Floats]:
+        # On the plane tr s = ρ, this multiple of the identity cancels all but a small part of u.
+        rise = self._rise - self.bundle.small.identity()
+        q = self.alpha * self._at_centre - pull + self._kappa * (self.rho - self._rise_slope) * rise
+        return self._kappa**0.5 * rise, q
 
     def aggregate_curvature(self) -> float:
         """‖L W̄‖², or a bound on it that costs no product."""
@@ -156,14 +169,14 @@ class MasterProblem:
     def _squared_residual(self) -> tuple[Floats, Floats, float]:
         """G, p and c, with ‖d‖² = sᵀGs − 2p·s + c."""
         images, slope = self.images, self.side.slope
-        if images is not None and self._metric is not None:
-            images = self._metric.whiten(images)
+        if images is not None and self.metric is not None:
+            images = self.metric.whiten(images)
         gram = self.side.gram(self.bundle) if images is None else product(images.T, images)
         direction = self._direction(slope)
         return (gram + gram.T) / 2, self._backward(direction), float(slope @ direction)
 
     def _direction(self, d: Floats) -> Floats:
-        return d if self._metric is None else self._metric.solve(d)
+        return d if self.metric is None else self.metric.solve(d)
 
     def _forward(self, s: Floats) -> Floats:
         if self.images is None:

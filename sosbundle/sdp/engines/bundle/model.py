@@ -10,12 +10,13 @@ from __future__ import annotations
 
 import functools
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from sosbundle.arrays import Booleans, Floats, Integers
 from sosbundle.sdp.dense import product, symmetric_product
+from sosbundle.sdp.engines.bundle.whole_matrix import WholeMatrix
 from sosbundle.sdp.entries import entry_of
 from sosbundle.sdp.layout import (
     SQRT2,
@@ -117,6 +118,22 @@ class Bundle:
     def part(self, s: Floats, block: int) -> Floats:
         """The matrix S of one of the blocks in `bases`."""
         return unpack(s[self._span(block)])
+
+    @functools.cached_property
+    def as_one(self) -> WholeMatrix:
+        return WholeMatrix(self.small.sides)
+
+    def spread(self, S: Floats, block: int) -> Floats:
+        """P S Pᵀ for one of the blocks in `bases`, given the matrix of them all `as_one`."""
+        own = slice(*self.as_one.corners[self._slots[block] :][:2])
+        return product(product(self.bases[block], S[own, own]), self.bases[block].T).T
+
+    def places_outside(self, blocks: Iterable[int]) -> Integers:
+        """The places in s that belong to none of these blocks."""
+        is_outside = np.ones(self.small.size, dtype=bool)
+        for block in blocks:
+            is_outside[self._span(block)] = False
+        return np.flatnonzero(is_outside)
 
     def updated(
         self, s: Floats, gradient: Floats, r_past: int, vectors: Mapping[int, Floats]

@@ -24,10 +24,12 @@ class ProximalWeight:
     SATURATED, NARROW_PATIENCE = 0.2, 10
     TRUSTED_GAP = 0.5  # a null step after a rougher master may be the master's own fault
 
-    def __init__(self, options: BundleOptions, values: Floats, rho: float) -> None:
-        """`values` are the lowest eigenvalues at the start."""
+    def __init__(
+        self, options: BundleOptions, values: Floats, rho: float, noise: float = 0.0
+    ) -> None:
+        """`values` are the lowest eigenvalues at the start, and `noise` their rounding error."""
         self.options, self._nulls = options, 0
-        first = options.alpha or self._natural(values, rho)
+        first = options.alpha or self._natural(values, noise, rho)
         self._least = options.alpha_min or min(first, options.alpha_max or first) * self.RANGE[0]
         self._most = options.alpha_max or max(first, self._least) * self.RANGE[1]
         self.alpha = min(max(first, self._least), self._most)
@@ -50,10 +52,10 @@ class ProximalWeight:
         is_fixed = options.r_past is not None or options.r_current is not None
         return self.NARROW_PATIENCE if is_fixed or trial.aggregate_share > self.SATURATED else 1
 
-    def _natural(self, values: Floats, rho: float) -> float:
+    def _natural(self, values: Floats, noise: float, rho: float) -> float:
         """The α at which the first step moves the lowest eigenvalues by about their size."""
         size = max(-values[0], abs(np.median(values)) / 10, 1e-6 * abs(values[-1]))
-        return rho / min(len(values), self.SHARING) / (float(size) or 1.0)
+        return rho / min(len(values), self.SHARING) / (float(size) if size > noise else 1.0)
 
 
 class Penalty:

@@ -12,6 +12,7 @@ from sosbundle.arrays import Floats
 from sosbundle.runtime.memory import require_memory
 from sosbundle.runtime.monitor import Monitor, Stop
 from sosbundle.sdp.engines.bundle.gradient import ProjectedGradient
+from sosbundle.sdp.engines.bundle.hessians import ExplicitHessian, Hessian
 from sosbundle.sdp.engines.bundle.master import MasterProblem, Trial
 from sosbundle.sdp.engines.bundle.quadratic_ipm import interior_points
 from sosbundle.sdp.engines.outside.with_clarabel import solve_with_clarabel
@@ -24,9 +25,10 @@ GRADIENT_SHARE = 0.3
 INTERIOR_SHARE = 1e-2  # one more Newton step gains a digit or two
 EXACT_SHARE = 1e-6
 
+NEWTON_STEPS = 6  # of a typical interior-point solve
 FEWEST_STEPS = 3
 MOST_STEPS = 100
-AFFORDABLE_SECONDS = 1.0  # for one explicit solve
+AFFORDABLE_SECONDS = 1.0  # for one interior-point solve
 OUTSIDE_TOLERANCE = 1e-11
 
 
@@ -54,17 +56,18 @@ class NativeMaster:
     def solve(self, problem: MasterProblem) -> Trial:
         if problem.bundle.small.size == 3:
             return problem.trial(problem.rho * on_triangle(*problem.quadratic()))
-        step, explicit = _estimated_seconds(problem)
-        if explicit > AFFORDABLE_SECONDS:
+        step, explicit, factored = _estimated_seconds(problem)
+        interior = min(explicit, factored)
+        if interior > AFFORDABLE_SECONDS:
             return self._by_gradient(problem, MOST_STEPS * (20 if self.exact else 1))[0]
         if self._interior_turns == 0:
-            trial, is_solved = self._by_gradient(problem, int(explicit / step))
+            trial, is_solved = self._by_gradient(problem, int(interior / step))
             self._backoff = 1 if is_solved else 2 * self._backoff
             if is_solved:
                 return trial
             self._interior_turns = self._backoff
         self._interior_turns -= 1
-        return self._by_interior_point(problem)
+        return self._by_interior_point(problem, is_factored=factored < explicit)
 
     def _by_gradient(self, problem: MasterProblem, steps: int) -> tuple[Trial, bool]:
         share = EXACT_SHARE if self.exact else GRADIENT_SHARE
@@ -74,17 +77,23 @@ class NativeMaster:
                 break
         return trial, trial.is_within(share)
 
-    def _by_interior_point(self, problem: MasterProblem) -> Trial:
-        share = EXACT_SHARE if self.exact else INTERIOR_SHARE
-        for s in interior_points(problem.bundle.small, *problem.quadratic()):
+    def _by_interior_point(self, problem: MasterProblem, *, is_factored: bool) -> Trial:
+        share, whole = EXACT_SHARE if self.exact else INTERIOR_SHARE, problem.bundle.as_one
+        H: Hessian
+        if is_factored:
+            (H, q), assess = problem.factored_quadratic(), problem.trial
+        else:
+            (matrix, q), assess = problem.quadratic(), problem.explicit_trial
+            H = ExplicitHessian(whole, matrix)
+        for s in interior_points(whole, H, q, problem.bundle.start(problem.rho) / problem.rho):
             self.monitor.check_time()
-            if problem.explicit_trial(problem.rho * s).is_within(share):
+            if assess(problem.rho * s).is_within(share):
                 break
         return problem.trial(problem.rho * s)
 
 
-def _estimated_seconds(problem: MasterProblem) -> tuple[float, float]:
-    """For one gradient step, and for a whole explicit solve.
+def _estimated_seconds(problem: MasterProblem) -> tuple[float, float, float]:
+    """For one gradient step, and for a whole interior-point solve with each kind of Hessian.
 
     A model fitted to one core stands in for the clock, so that a run can be repeated exactly.
     """
@@ -100,9 +109,12 @@ def _estimated_seconds(problem: MasterProblem) -> tuple[float, float]:
     else:
         product, hessian = 1e-5 + 1e-9 * problem.images.size, 1e-10 * problem.images.size * size
     projection = 1e-4 * (1 + len(set(widths))) + np.sum(2e-7 * widths**2 + 5e-10 * widths**3)
-    newton = 6e-4 + 1.5e-8 * size**2 + 1.5e-11 * size**3
-    newton += 5e-7 * bundle.width**2 + 2e-9 * bundle.width**3
-    return product + projection, hessian + 10 * newton
+    newton = 6e-4 + 5e-7 * bundle.width**2 + 2e-9 * bundle.width**3
+    explicit = hessian + NEWTON_STEPS * (newton + 1.5e-8 * size**2 + 1.5e-11 * size**3)
+    factored = np.inf
+    if problem.metric is not None:
+        factored = NEWTON_STEPS * (newton + problem.metric.schur_seconds(bundle) + 6 * product)
+    return product + projection, explicit, factored
 
 
 def on_triangle(H: Floats, q: Floats) -> Floats:
