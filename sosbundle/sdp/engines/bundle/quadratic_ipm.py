@@ -30,7 +30,7 @@ SMALLEST_GAP = 1e-16  # for data of unit size
 def interior_points(whole: WholeMatrix, H: Hessian, q: Floats, near: Floats) -> Iterator[Floats]:
     """Ever better points s, from beside a feasible one, until rounding errors end the progress."""
     s: Floats = (1 - INWARD) * near + INWARD * whole.identity / whole.side
-    z = H.times(s) + q
+    z: Floats = H.times(s) + q
     spectrum = np.linalg.eigvalsh(whole.unpack(z))
     z += (MARGIN * np.ptp(spectrum) + SMALLEST_GAP - spectrum[0]) * whole.identity
     for _ in range(MOST_STEPS):
