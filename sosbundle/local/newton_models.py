@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from sosbundle.arrays import Booleans, Floats
 from sosbundle.local.float_problem import FloatProblem
 from sosbundle.local.linear_systems import Saddle, projector, unit_rows
 from sosbundle.runtime.deadline import is_late
+from sosbundle.sdp.dense import product
 
 ACTIVE = 1e-13  # once the point has been restored
 FLAT = 1e-7  # curvature below this share of the Hessian's counts as none
@@ -43,20 +45,29 @@ def _dense_model(floats: FloatProblem, point: Floats) -> NewtonModel | None:
     lagrangian = hessian - floats.constraints.hessian(point, multipliers)
     if not np.isfinite(lagrangian).all():
         return None
-    curvatures, axes = np.linalg.eigh(tangents.T @ lagrangian @ tangents)
-    directions = tangents @ axes
-    slopes = gradient @ directions
-
     sharpest = float(np.abs(hessian).max(initial=0))
     size = float(sharpest * (point @ point) + np.abs(gradient) @ np.abs(point))
     scale = _curvature_scale(floats, point, sharpest)
-    # Taking sizes turns saddles into slopes; damping keeps a valley from amplifying noise.
-    lengths = -slopes / np.maximum(np.abs(curvatures), 1e-12 * scale)
-    lengths[np.abs(slopes) <= 1e-16 * size] = 0
+    reduced = product(tangents.T, product(lagrangian, tangents))
+    if floats.is_large and _exceeds(reduced, FLAT * scale):  # far cheaper than the eigenvalues
+        directions, slopes, flat = tangents, gradient @ tangents, tangents[:, :0]
+        lengths = -scipy.linalg.cho_solve(scipy.linalg.cho_factor(reduced), slopes)
+    else:
+        curvatures, axes = np.linalg.eigh(reduced)
+        directions = product(tangents, axes)
+        slopes, flat = gradient @ directions, directions[:, np.abs(curvatures) <= FLAT * scale]
+        # Taking sizes turns saddles into slopes; damping keeps a valley from amplifying noise.
+        lengths = -slopes / np.maximum(np.abs(curvatures), 1e-12 * scale)
+        lengths[np.abs(slopes) <= 1e-16 * size] = 0
     lengths /= max(1.0, np.abs(lengths).max(initial=0) / (1 + np.abs(point).max(initial=0)))
-    flat = directions[:, np.abs(curvatures) <= FLAT * scale]
     rounding = 1e-15 * max(abs(value), size)
     return NewtonModel(value, rounding, directions @ lengths, -slopes @ lengths, active, flat)
+
+
+def _exceeds(matrix: Floats, level: float) -> bool:
+    """Whether it has eigenvalues, and all are above the level."""
+    shifted = matrix - level * np.eye(len(matrix))
+    return matrix.size > 0 and scipy.linalg.lapack.dpotrf(shifted, clean=False)[1] == 0
 
 
 def _active_set(
@@ -74,7 +85,9 @@ def _active_set(
         pulling = np.where(is_equality, 0, multipliers)
         is_pulled = pulling.min(initial=0) < -PULLING * np.abs(gradient).max(initial=0)
         if not is_pulled or is_late(floats.monitor):
-            return active, multipliers, np.eye(len(point))[:, movable] @ right[rank:].T
+            tangents = np.zeros((len(point), len(right) - rank))
+            tangents[movable] = right[rank:].T
+            return active, multipliers, tangents
         active[np.argmin(pulling)] = False
 
 

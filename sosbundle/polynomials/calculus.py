@@ -18,6 +18,7 @@ from sosbundle.arrays import Floats, Integers, Sparse
 from sosbundle.polynomials import monomials as mono
 
 SMALL_MATRIX = 2**14  # entries; below this a sparse matrix only adds overhead
+MANY_MONOMIALS = 350  # from here on, their Jacobian is quicker as a sparse matrix
 
 
 class FloatTerms(Protocol):
@@ -149,10 +150,10 @@ class Objective:
     def expansion(self, point: Floats) -> tuple[float, Floats, Floats]:
         """The value, gradient and Hessian at one point."""
         v = self._table.values(point)
-        if not isinstance(self._matrix, np.ndarray):
-            weights, slopes = self._matrix @ v, self._table.sparse_jacobian(point)
-            hessian = slopes.T @ (self._matrix @ slopes) + self._table.hessian(point, weights)
-            return float(0.5 * v @ weights), weights @ slopes, hessian
+        if not isinstance(self._matrix, np.ndarray) or len(v) >= MANY_MONOMIALS:
+            weights, slopes = self._times(v[:, None])[:, 0], self._table.sparse_jacobian(point).T
+            hessian = slopes @ (slopes @ self._matrix.T).T + self._table.hessian(point, weights)
+            return float(0.5 * v @ weights), slopes @ weights, hessian
         jacobian = self._table.jacobian(point)
         products = self._times(np.column_stack([v, jacobian]))
         weights = products[:, 0]

@@ -178,10 +178,12 @@ def stack(arrays: Sequence[Integers]) -> Integers:
 
 
 def distinct(rows: Integers, variables: int) -> tuple[Integers, Integers]:
-    """Distinct monomials that include the rows, and the position of each row among them."""
+    """The monomials that occur, by rank, and the position of each row among them."""
     total = count(variables, rows.shape[1])
-    if total <= len(rows):
-        return up_to(variables, rows.shape[1]), rank(rows, variables)
+    if total <= len(rows):  # marking them is quicker than sorting
+        ranks, occurs = rank(rows, variables), np.zeros(total, dtype=bool)
+        occurs[ranks] = True
+        return up_to(variables, rows.shape[1])[occurs], (np.cumsum(occurs) - 1)[ranks]
     order, starts = group(rows, variables)
     positions = np.empty(len(rows), dtype=np.intp)
     positions[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))

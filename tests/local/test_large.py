@@ -15,6 +15,7 @@ import sosbundle as sb
 from sosbundle.local import float_problem
 from sosbundle.local.escape_search import find_escape
 from sosbundle.local.linear_systems import factor_seconds
+from sosbundle.local.newton import polish
 from sosbundle.polynomials.sparse_calculus import SparseSystem
 from sosbundle.relaxation.frames import balanced_frame, local_frame
 from sosbundle.relaxation.structure.symmetry import SignSymmetry
@@ -230,3 +231,18 @@ def test_frames_find_each_variable_s_scale():
     scales = tuple(Fraction(2) ** (i - 60) for i in range(1, N + 1))
     assert balanced_frame([p], (Fraction(0),) * N).scale == scales
     assert local_frame(p, np.zeros(N), 1.0, np.full(N, math.inf)).scale == scales
+
+
+@pytest.mark.parametrize(("second", "flat"), [(2, 0), (1, 1)])
+def test_newton_finds_the_least_eigenvector_of_a_large_dense_form_and_its_twin(second, flat):
+    side, rng = 250, np.random.default_rng(0)
+    axes = np.linalg.qr(rng.standard_normal((side, side)))[0]
+    matrix = axes * np.array([1, second, *rng.uniform(3, 4, side - 2)]) @ axes.T
+    rows, columns = np.triu_indices(side)
+    exponents = np.eye(side, dtype=int)[rows] + np.eye(side, dtype=int)[columns]
+    p = sb.Polynomial.from_terms(exponents, matrix[rows, columns] * (1 + (rows != columns)))
+    floats = new_search(sb.Problem(p, [sb.sphere(p.variables)])).floats
+    assert (floats.is_large, floats.is_sparse) == (True, False)
+    minimum = polish(floats, axes[:, 0] + 0.01 * rng.standard_normal(side), steps=6)
+    assert minimum.point @ matrix @ minimum.point == pytest.approx(1, abs=1e-12)
+    assert minimum.flat_directions.shape == (side, flat)

@@ -47,6 +47,24 @@ def test_derivatives_are_sympys(name):
     assert lower == pytest.approx(2 * np.tril(hessian))
 
 
+def test_a_long_dense_quartic_has_the_derivatives_of_its_terms():
+    p = sb.gallery.gaussian_quartic(28)
+    enclosure, x = Frame.identity(28).enclose(p), np.random.default_rng(0).uniform(-1, 1, 28)
+    terms = System([enclosure], 28)
+    value, gradient, hessian = Objective(enclosure, 28).expansion(x)
+    assert value == pytest.approx(terms.values(x)[0])
+    assert gradient == pytest.approx(terms.jacobian(x)[0])
+    assert hessian == pytest.approx(terms.hessian(x, np.ones(1)))
+
+
+@pytest.mark.parametrize("copies", [1, 100])
+def test_distinct_monomials_are_only_those_that_occur(copies):
+    rows = np.tile([[2, 5], [0, 3], [2, 5], [0, 1]], (copies, 1))
+    found, positions = mono.distinct(rows, 6)
+    assert found.tolist() == [[0, 1], [0, 3], [2, 5]]
+    assert np.array_equal(found[positions], rows)
+
+
 @pytest.mark.parametrize(("variables", "degree"), [(1, 5), (4, 3), (3, 0)])
 def test_ranks_number_the_monomials_in_colexicographic_order(variables, degree):
     rows = mono.up_to(variables, degree)
