@@ -37,23 +37,25 @@ def run_sdpa(sdp: sb.SDP, tol: float, time_limit: float) -> PeerRun:
     """On as many threads as our own BLAS may use."""
     threads = max((pool["num_threads"] for pool in threadpool_info()), default=1)
     context = multiprocessing.get_context("spawn")
-    receiver, sender = context.Pipe(duplex=False)
-    process = context.Process(target=_serve, args=(sdp, tol, threads, sender), daemon=True)
+    ours, theirs = context.Pipe()
+    # The program goes by the pipe: as an argument, it would block `start` if the child died early.
+    process = context.Process(target=_serve, args=(tol, threads, theirs), daemon=True)
     process.start()
-    sender.close()
+    theirs.close()
     try:
-        receiver.recv()  # it has warmed up
-        in_time = receiver.poll(time_limit + 2 * SHORT_RUN)  # a short run is repeated twice
-        return receiver.recv() if in_time else PeerRun("time limit")
-    except EOFError:
+        ours.recv()  # it has warmed up
+        ours.send(sdp)
+        in_time = ours.poll(time_limit + 2 * SHORT_RUN)  # a short run is repeated twice
+        return ours.recv() if in_time else PeerRun("time limit")
+    except (EOFError, ConnectionError):
         return PeerRun("crashed")
     finally:
         process.kill()
         process.join()
-        receiver.close()
+        ours.close()
 
 
-def _serve(sdp: sb.SDP, tol: float, threads: int, sender: Connection) -> None:
+def _serve(tol: float, threads: int, parent: Connection) -> None:
     nowhere = os.open(os.devnull, os.O_WRONLY)
     for stream in (1, 2):
         os.dup2(nowhere, stream)
@@ -69,11 +71,12 @@ def _serve(sdp: sb.SDP, tol: float, threads: int, sender: Connection) -> None:
 
     with threadpool_limits(threads):
         solve(SMALL_SDP)
-        sender.send(None)
+        parent.send(None)
+        sdp = parent.recv()
         answer, seconds = fastest(lambda: solve(sdp))
     outcome, value = answer["phasevalue"], sdp.sign * float(answer["primalObj"])
     has_value = "INF" not in outcome.removeprefix("noINFO") and "UNBD" not in outcome
-    sender.send(PeerRun(outcome, value if has_value else None, seconds))
+    parent.send(PeerRun(outcome, value if has_value else None, seconds))
 
 
 def _in_cone_order(sdp: sb.SDP) -> tuple[Any, Any, dict[str, Any]]:

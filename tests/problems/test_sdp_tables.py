@@ -2,7 +2,10 @@ import argparse
 import dataclasses
 import importlib.util
 import json
+import os
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -49,6 +52,20 @@ def test_sdpa_solves_the_same_program_in_silence(tmp_path, capfd):
     out, err = capfd.readouterr()
     assert (out[:6], err) == ("| file", "")
     assert f"over SDPA's: {row['ratio']:.2f}" in out
+
+
+def test_a_peer_that_dies_as_it_starts_is_reported_whatever_the_size(tmp_path):
+    script = tmp_path / "unguarded.py"  # its child imports it, and may not start another process
+    script.write_text(
+        "import numpy, sosbundle as sb; from problems.sdpa_peer import run_sdpa\n"
+        "ones = numpy.ones((200, 200))\n"
+        "print(run_sdpa(sb.SDP([ones], [[ones]], [1], [200]), 1e-6, 10).outcome)"
+    )
+    paths = {"PYTHONPATH": str(Path(sdplib.__file__).parents[1])}
+    done = subprocess.run(
+        [sys.executable, script], env=os.environ | paths, capture_output=True, timeout=120
+    )
+    assert done.stdout.split() == [b"crashed"]
 
 
 def test_a_missing_peer_says_how_to_install_it(tmp_path, monkeypatch):
