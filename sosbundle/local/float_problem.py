@@ -57,7 +57,8 @@ class FloatProblem:
         self.widths = np.array([abs(to_float(scale)) for scale in frame.scale])
         self.unit = 1 / float(self.widths.max(initial=1.0))
         with np.errstate(all="ignore"):
-            self._origin = np.nan_to_num(frame.to_u(np.zeros(self.variables)))
+            zero = np.zeros(self.variables)
+            self._origins = np.array([zero, np.nan_to_num(frame.to_u(zero))])
         equalities, inequalities = regular_constraints(problem)
         self.polynomials = [*equalities, *inequalities]
         self.constraint_terms = [frame.enclose(c) for c in self.polynomials]
@@ -152,7 +153,7 @@ class FloatProblem:
     def length(self, point: Floats) -> float:
         """What distances near a point are measured against: how far it is from the frame's centre,
         or from the user's origin if that is nearer."""
-        return float(min(np.abs(point - o).max(initial=self.unit) for o in (0, self._origin)))
+        return float(np.abs(point - self._origins).max(axis=1, initial=self.unit).min())
 
     def magnitude(self, point: Floats) -> float:
         """The size of the objective's terms around a point; its rounding errors scale with it."""

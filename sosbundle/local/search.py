@@ -50,9 +50,6 @@ class LocalSearch:
         Where the last batch of searches ended, feasible or not.
     revision
         Rises whenever `minimizers` or `beaten` may have changed.
-    confirmed_value
-        A best value that several random starts have reached at one point, or that has outlasted
-        `hop`; or infinity.
     """
 
     def __init__(self, scaled: ScaledProblem, rng: np.random.Generator, monitor: Monitor) -> None:
@@ -67,7 +64,7 @@ class LocalSearch:
         self.minimizers: list[LocalMinimum] = []
         self.points = self.ends = np.zeros((0, scaled.variables))
         self.beaten: list[LocalMinimum] = []
-        self.revision, self.confirmed_value = 0, np.inf
+        self.revision, self._confirmed = 0, np.inf
         self._has_batches = bool(self._region) and scaled.variables >= FEWEST_RACE_VARIABLES
         self._guided = SINGLE_STARTS  # starts searched one by one; fewer, while they bring nothing
         self._orbits: list[tuple[LocalMinimum, Floats]] = []
@@ -84,7 +81,12 @@ class LocalSearch:
 
     @property
     def is_confirmed(self) -> bool:
-        return self.confirmed_value <= self.value + self.noise
+        """Whether several random starts reached the best point, or it has outlasted `hop`."""
+        return self._confirmed <= self.value + self.noise
+
+    def confirm(self) -> None:
+        """Trust the best value, until a better one is found."""
+        self._confirmed = self.value
 
     def explore(self) -> None:
         """Search from starts of its own choice; only a few, in a large problem."""
@@ -106,7 +108,7 @@ class LocalSearch:
         self._search_from(starts, is_guided=False)
         if self._has_batches:
             arrivals = sum(self._is_near(end, self.points[:1], VALLEY) for end in self.ends)
-            self.confirmed_value = self.value if arrivals >= CONFIRMATIONS else np.inf
+            self._confirmed = self.value if arrivals >= CONFIRMATIONS else np.inf
 
     def hop(self) -> None:
         """Search on from random points that lean towards the best ends.
@@ -124,7 +126,7 @@ class LocalSearch:
             noise = sizes * self._rng.standard_normal(chosen.shape)
             self._search_from(KINSHIP * chosen + noise, is_guided=False)
             self.ends = np.vstack([lowest, self.ends])
-        self.confirmed_value = self.value
+        self.confirm()
 
     def lowest_ends(self) -> Floats:
         """Up to a batch of `ends` that lie in different valleys, best first.

@@ -6,6 +6,8 @@ feasible set. Multiplying by it makes the objective a quartic form, and each equ
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 import scipy.sparse
 
@@ -36,7 +38,7 @@ class QuarticForm:
             self._unit = -constants @ rests / (constants @ constants)
         _, sizes, rows = np.linalg.svd(rests + np.outer(constants, self._unit), False)
         self.equalities = rows[sizes > DEPENDENT * np.abs(rests).max()]
-        self._block, self._embedding = self._embedded()
+        self._block = int(np.argmax(relaxation.blocks))  # it holds the quadrics
 
     @classmethod
     def of(cls, relaxation: Relaxation) -> QuarticForm | None:
@@ -102,15 +104,16 @@ class QuarticForm:
         vector[layout.span(self._block)] = pack((rows @ (rows @ matrix).T).T)
         return vector
 
-    def _embedded(self) -> tuple[int, scipy.sparse.csr_array]:
-        """The block that holds the quadrics, and their coefficients on its basis as columns."""
+    @functools.cached_property
+    def _embedding(self) -> scipy.sparse.csr_array:
+        """The quadrics' coefficients on their block's basis, as columns."""
         scaled, quadrics = self.relaxation.scaled, self.quadrics
-        block = int(np.argmax(self.relaxation.blocks))
-        term, numbering = self.relaxation.terms[block], Numbering(scaled.variables, 2, scaled.signs)
+        term = self.relaxation.terms[self._block]
+        numbering = Numbering(scaled.variables, 2, scaled.signs)
         order = np.argsort(keys := numbering.keys(term.basis))
         rows = order[look_up(keys[order], numbering.keys(quadrics.basis + self.is_even))[0]]
         entries = quadrics.weights / term.weights[rows], (rows, np.arange(quadrics.side))
-        return block, scipy.sparse.csr_array(entries, (term.side, quadrics.side))
+        return scipy.sparse.csr_array(entries, (term.side, quadrics.side))
 
     def _split(self, rows: Integers, coefficients: Floats) -> tuple[float, Floats]:
         """A quadratic polynomial's constant, and the rest of it as a quadric."""

@@ -87,7 +87,7 @@ class Detour(Effort):
         is_confirmed = work.search.is_confirmed and claim.start is not None
         climb.begin(claim.start, explore=not (is_same or is_confirmed))
         if is_confirmed:
-            climb.work.search.confirmed_value = climb.work.search.value
+            climb.work.search.confirm()
 
     def _finding(self) -> Finding:
         if self._under_way is None:
