@@ -34,6 +34,7 @@ from sosbundle.runtime.monitor import Monitor
 REACH = 1 / 16  # the h above
 TINY = 1e-290  # even times the unit roundoff, it covers what underflow takes from a term
 LARGEST_DENSE = 40_000  # entries of a Jacobian
+RUN = 2**16  # terms of an objective that are bounded together, to keep the temporaries small
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +127,11 @@ class BallProver:
         with np.errstate(all="ignore"):
             if not ball.is_feasible or (nonsingular and not self._keeps_rank(nonsingular, ball)):
                 return None
-            if not len(objective.coefficients):  # nothing is rounded, and nothing underflows
-                return Fraction(0)
-            f = Estimator([objective], self._movable).at(ball.center)
-            value, spread = float(f.values[0]), float(f.spreads(ball.radius)[0])
-        if not math.isfinite(value + spread):
+            parts = [Estimator([run], self._movable).at(ball.center) for run in objective.runs(RUN)]
+            summands = np.ravel([(f.values, f.spreads(ball.radius)) for f in parts])
+        if not np.isfinite(summands).all():
             return None
-        return (Fraction(value) + Fraction(spread)) * Fraction(2) ** objective.exponent
+        return sum(map(Fraction, summands)) * Fraction(2) ** objective.exponent
 
     def _radius(self, at: Estimates) -> float:
         if not (count := self._count):

@@ -48,6 +48,14 @@ class Enclosure:
         """Whether the absolute errors are negligible, and no product can underflow."""
         return bool(np.abs(self.coefficients).min(initial=1) >= SMALLEST_FACTOR)
 
+    def runs(self, length: int) -> list[Enclosure]:
+        """Polynomials of at most so many terms, whose sum is this one. They keep its exponent."""
+        spans = (slice(k, k + length) for k in range(0, len(self.coefficients), length))
+        return [
+            Enclosure(self.monomials[span], self.coefficients[span], self.exponent, self.error)
+            for span in spans
+        ]
+
     def times(self, other: Enclosure) -> Enclosure:
         """The product of two that `can_multiply`. Its largest coefficient is only at most 1.
 

@@ -16,8 +16,10 @@ from sosbundle.proofs.singular_values import least_singular_value
 from sosbundle.runtime.monitor import Monitor
 
 
-@pytest.fixture(params=["dense", "sparse"])
+@pytest.fixture(params=["dense", "sparse", "term by term"])
 def bound(request, monkeypatch):
+    if request.param == "term by term":
+        monkeypatch.setattr(feasible_point, "RUN", 1)
     if request.param == "sparse":
         monkeypatch.setattr(feasible_point, "LARGEST_DENSE", 0)
 
@@ -37,6 +39,10 @@ def test_a_point_just_outside_proves_nothing_below_the_optimum(bound, relation, 
     value = bound("x + y", [f"x^2 + y^2 {relation} 1"], [-(0.5**0.5) - overshoot] * 2)
     assert value < 0
     assert 2 - Fraction(1, 10**9) < value**2 <= 2
+
+
+def test_an_objective_without_terms_is_exactly_zero(bound):
+    assert bound(0, ["x^2 + y^2 = 1"], [0.6, 0.8]) == 0
 
 
 @pytest.mark.parametrize(
