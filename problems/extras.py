@@ -63,10 +63,12 @@ def inputs(d: int) -> list[dict[str, Any]]:
 
 def free(d: int, seeds: int) -> dict[str, Any]:
     """Against the median time of Gaussian quartics on the unit ball."""
-    quartics = (sb.gallery.gaussian_quartic(d, seed) for seed in range(seeds))
-    on_balls = (_timed_solve(sb.Problem(p, [sb.ball(p.variables)]))[1] for p in quartics)
+    on_balls, runs = [], []
+    for seed in range(seeds):  # in turn, so that a slow spell of the machine falls on both
+        p = sb.gallery.gaussian_quartic(d, seed)
+        on_balls.append(_timed_solve(sb.Problem(p, [sb.ball(p.variables)]))[1])
+        runs.append(_timed_solve(sb.Problem(powers_and_cubic(d, seed))))
     plain = statistics.median(on_balls)
-    runs = [_timed_solve(sb.Problem(powers_and_cubic(d, seed))) for seed in range(seeds)]
     statuses, seconds = zip(*runs, strict=True)
     return {
         "variables": d,
