@@ -24,6 +24,7 @@ class PeerRun(NamedTuple):
     outcome: str  # SDPA's own word, such as "pdOPT"
     value: float | None = None
     seconds: float | None = None
+    kernel: str | None = None  # of the OpenBLAS that comes with it
 
 
 def require_sdpa() -> None:
@@ -59,7 +60,13 @@ def _serve(tol: float, threads: int, parent: Connection) -> None:
     nowhere = os.open(os.devnull, os.O_WRONLY)
     for stream in (1, 2):
         os.dup2(nowhere, stream)
+    # Its OpenBLAS is old: on a processor that it does not know, it would take a far slower kernel.
+    ours = _openblas_kernels()
+    if ours:
+        os.environ.setdefault("OPENBLAS_CORETYPE", min(ours.values()))
     import sdpap
+
+    kernel = next((name for path, name in _openblas_kernels().items() if path not in ours), None)
 
     def solve(sdp: sb.SDP) -> tuple[dict[str, Any], float]:
         A, c, cone = _in_cone_order(sdp)
@@ -76,7 +83,13 @@ def _serve(tol: float, threads: int, parent: Connection) -> None:
         answer, seconds = fastest(lambda: solve(sdp))
     outcome, value = answer["phasevalue"], sdp.sign * float(answer["primalObj"])
     has_value = "INF" not in outcome.removeprefix("noINFO") and "UNBD" not in outcome
-    parent.send(PeerRun(outcome, value if has_value else None, seconds))
+    parent.send(PeerRun(outcome, value if has_value else None, seconds, kernel))
+
+
+def _openblas_kernels() -> dict[str, str]:
+    """By the path of each copy that is loaded."""
+    pools = [pool for pool in threadpool_info() if pool["internal_api"] == "openblas"]
+    return {pool["filepath"]: pool["architecture"] for pool in pools}
 
 
 def _in_cone_order(sdp: sb.SDP) -> tuple[Any, Any, dict[str, Any]]:

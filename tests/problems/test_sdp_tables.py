@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_info
 
 import sosbundle as sb
 from problems import maxcut, random_sdp, sdplib
@@ -49,6 +50,7 @@ def test_sdpa_solves_the_same_program_in_silence(tmp_path, capfd):
     [row] = rows_of(sdplib, tmp_path, tmp_path, "--peer", "sdpa")
     assert (row["value"], row["sdpa value"]) == pytest.approx((-7, -7), rel=1e-4)
     assert row["ratio"] == row["seconds"] / row["sdpa seconds"]
+    assert row["sdpa kernel"] in [None, *(pool.get("architecture") for pool in threadpool_info())]
     out, err = capfd.readouterr()
     assert (out[:6], err) == ("| file", "")
     assert f"over SDPA's: {row['ratio']:.2f}" in out
