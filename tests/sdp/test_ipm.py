@@ -157,6 +157,15 @@ def test_the_longest_step_reaches_the_boundary(count, side, seed):
         assert outside < 0 < inside
 
 
+@pytest.mark.parametrize(("count", "side"), [(1, 41), (1, 130), (2, 41)])
+def test_the_products_of_large_blocks_go_through_blas(monkeypatch, count, side):
+    rng = np.random.default_rng(0)
+    X, Z, dZ = (definite(rng, count, side) for _ in range(3))
+    monkeypatch.delattr(np, "einsum")  # it is ten times slower there
+    half = X @ dZ @ np.linalg.inv(Z)
+    assert Cone(X, Z).apply(dZ) == pytest.approx((half + half.mT) / 2, abs=1e-8)
+
+
 def test_an_equalitys_multiples_leave_the_basis_and_the_value_stays():
     problem = sb.Problem("x^3*y + z^4 - x*z", ["x^2 + y^2 + z^2 = 1", "x + y = z", "x >= 0"])
     relaxation = sb.relax(problem, 2)

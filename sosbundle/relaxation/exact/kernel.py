@@ -37,7 +37,7 @@ def range_by_kernel(gram: Floats, noise: float) -> Objects | None:
     images = vectors * np.sqrt(np.maximum(values, 0) / noise)
     basis, jumps = short_vectors(UNIT * images)
     guesses = basis[:nullity].astype(float)
-    is_null = np.einsum("ki,ij,kj->k", guesses, gram, guesses) <= threshold * (guesses**2).sum(1)
+    is_null = np.vecdot(guesses @ gram, guesses) <= threshold * (guesses**2).sum(1)
     jumps = jumps[:nullity] * np.logical_and.accumulate(is_null)
     return None if (kernel := leading(basis, jumps)) is None else rational.null_space(kernel)
 

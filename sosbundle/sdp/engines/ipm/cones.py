@@ -74,7 +74,8 @@ def _transposed(stack: Floats) -> Floats:
 
 
 def _is_interleaved(stack: Floats) -> bool:
-    return stack.strides[0] < stack.strides[1]
+    """The stride along a stack of one block is arbitrary."""
+    return len(stack) > 1 and stack.strides[0] < stack.strides[1]
 
 
 def _symmetric(stack: Floats) -> Floats:
