@@ -13,6 +13,7 @@ from scipy.linalg.lapack import dpotrf
 
 from sosbundle.arrays import Floats
 from sosbundle.proofs.frame import SMALLEST_NORMAL, UNIT_ROUNDOFF
+from sosbundle.runtime.threads import safe_rank_updates
 
 # Covers every second-order term, and the rounding of an error bound itself, in sums of up to 2⁴⁰.
 SAFETY = 1 + 2.0**-10
@@ -48,7 +49,8 @@ def are_positive_definite(uppers: Floats, shifts: Floats) -> bool:
     diagonals = lowers[:, steps, steps] + shifts[:, None]
     lowers[:, steps, steps] = diagonals - cholesky_margins(diagonals)[:, None]
     try:
-        return _are_pivots(np.linalg.cholesky(lowers)[:, steps, steps])
+        with safe_rank_updates(len(steps)):
+            return _are_pivots(np.linalg.cholesky(lowers)[:, steps, steps])
     except np.linalg.LinAlgError:
         return False
 
@@ -59,7 +61,8 @@ def cholesky_factor(upper: Floats, diagonal: Floats) -> Floats | None:
         return None
     matrix = np.array(upper, dtype=np.float64, order="F")
     np.fill_diagonal(matrix, diagonal)
-    factor, failed = dpotrf(matrix, lower=False, clean=False, overwrite_a=True)
+    with safe_rank_updates(len(matrix)):
+        factor, failed = dpotrf(matrix, lower=False, clean=False, overwrite_a=True)
     return factor if not failed and _are_pivots(factor.diagonal()) else None
 
 

@@ -11,7 +11,7 @@ import functools
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeVar
@@ -22,6 +22,7 @@ from threadpoolctl import ThreadpoolController
 # Below this a second thread gains little, and loses a lot when another process wants a core.
 SMALLEST_THREADED_SIDE = 1000
 MOST_OWN_THREADS, RUN = 4, 64  # more would only wait for the interpreter
+WIDEST_PANEL = 10_000  # columns; OpenBLAS's buffer of 32 MiB holds 10,700 on AVX-512
 
 T = TypeVar("T")
 
@@ -54,6 +55,19 @@ def blas_threads(side: int) -> Iterator[None]:
             yield
     finally:
         _is_single.reset(token)
+
+
+def safe_rank_updates(side: int) -> AbstractContextManager[object]:
+    """For `syrk` on a matrix of this side, and for Cholesky's routines, which call it.
+
+    On t threads OpenBLAS copies side/√t columns into a buffer, and does not check that they fit.
+    That corrupts memory or ends the process. On one thread it takes them in pieces.
+    """
+    if side <= WIDEST_PANEL:
+        return nullcontext()
+    pools = _blas_pools().select(internal_api="openblas")
+    tight = [p["filepath"] for p in pools.info() if side > WIDEST_PANEL * p["num_threads"] ** 0.5]
+    return pools.select(filepath=tight).limit(limits=1)
 
 
 def allowed_threads() -> int:

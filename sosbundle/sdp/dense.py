@@ -1,11 +1,12 @@
-"""Large dense products, all on SciPy's BLAS (see `sosbundle.runtime.threads` for why)."""
+"""Large dense products and factors, on SciPy's BLAS (see `sosbundle.runtime.threads` for why)."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import blas, get_blas_funcs, get_lapack_funcs
+from scipy.linalg import blas, get_blas_funcs, get_lapack_funcs, lapack
 
-from sosbundle.arrays import Floats
+from sosbundle.arrays import Floats, Integers
+from sosbundle.runtime.threads import safe_rank_updates
 
 
 def product(left: Floats, right: Floats) -> Floats:
@@ -34,7 +35,33 @@ def gram_upper(factor: Floats) -> Floats:
     if factor.size == 0:
         return np.zeros((len(factor), len(factor)), dtype=factor.dtype, order="F")
     flip = not factor.flags.f_contiguous
-    return get_blas_funcs("syrk", (factor,))(1.0, factor.T if flip else factor, trans=flip)
+    with safe_rank_updates(len(factor)):
+        return get_blas_funcs("syrk", (factor,))(1.0, factor.T if flip else factor, trans=flip)
+
+
+def cholesky(upper: Floats, *, clean: bool = False) -> Floats | None:
+    """R with RᵀR = M, written over M if that is in Fortran order. None unless M ≻ 0.
+
+    What lies below the diagonal stays, or with `clean` becomes zero.
+    """
+    with safe_rank_updates(len(upper)):
+        factor, failure = get_lapack_funcs("potrf", (upper,))(upper, overwrite_a=True, clean=clean)
+    return None if failure else factor
+
+
+def pivoted_cholesky(upper: Floats, tolerance: float) -> tuple[Floats, Integers]:
+    """The factor of a largest independent set of rows, and their numbers. M is overwritten."""
+    if upper.diagonal().max(initial=0) <= tolerance:
+        return upper[:0, :0], np.zeros(0, dtype=int)
+    with safe_rank_updates(len(upper)):
+        factor, pivots, rank, _ = lapack.dpstrf(upper, tol=tolerance, overwrite_a=True)
+    return np.asfortranarray(factor[:rank, :rank]), pivots[:rank] - 1
+
+
+def invert_factored(factor: Floats) -> Floats:
+    """The upper triangle of ``(RᵀR)⁻¹``, written over R."""
+    with safe_rank_updates(len(factor)):
+        return get_lapack_funcs("potri", (factor,))(factor, overwrite_c=True)[0]
 
 
 def solve_factored(factor: Floats, right: Floats) -> Floats:
@@ -48,8 +75,7 @@ def orthonormal(vectors: Floats) -> Floats:
     """Orthonormal columns with the same span: by Cholesky where that is safe, as it is faster."""
     gram = gram_upper(vectors.T)
     lengths = np.sqrt(gram.diagonal())
-    factor, failure = get_lapack_funcs("potrf", (gram,))(gram)
-    if not failure and np.all(factor.diagonal() > 0.2 * lengths):
+    if (factor := cholesky(gram)) is not None and np.all(factor.diagonal() > 0.2 * lengths):
         return get_blas_funcs("trsm", (vectors,))(1.0, factor, vectors, side=1)
     factorise, expand = get_lapack_funcs(("geqrf", "orgqr"), (vectors,))
     work = 64 * vectors.shape[1]

@@ -13,6 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from sosbundle.arrays import Floats
+from sosbundle.sdp.dense import cholesky, invert_factored
 
 NODES = 24
 
@@ -55,12 +56,10 @@ def smooth_deficit(upper: Floats, level: float, density: Density) -> Floats | No
     pole = 2 * nodes[0] - level  # as far below the spectrum as that is below the level
     terms = np.column_stack([roots, roots / (nodes - pole)])
     constant, factor = np.linalg.lstsq(terms, roots * np.maximum(level - nodes, 0))[0]
-    factorise, invert = scipy.linalg.get_lapack_funcs(("potrf", "potri"), (upper,))
     np.fill_diagonal(upper, upper.diagonal() - pole)
-    cholesky, failure = factorise(upper, overwrite_a=True, clean=False)
-    if failure:
+    if (root := cholesky(upper)) is None:
         return None
-    inverse = invert(cholesky, overwrite_c=True)[0]
+    inverse = invert_factored(root)
     inverse *= float(factor)
     np.fill_diagonal(inverse, inverse.diagonal() + constant)
     return inverse

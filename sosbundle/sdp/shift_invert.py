@@ -13,7 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from sosbundle.arrays import Floats
-from sosbundle.sdp.dense import orthonormal, product, symmetric_product
+from sosbundle.sdp.dense import cholesky, orthonormal, product, symmetric_product
 from sosbundle.sdp.lapack import all_eigenpairs
 from sosbundle.sdp.layout import unpack_upper
 
@@ -83,11 +83,10 @@ def _shifted_factor(packed: Floats, first: Floats, spread: float) -> tuple[Float
     """The Cholesky factor of X + σI, and σ."""
     upper = unpack_upper(packed)
     highest = np.linalg.eigvalsh(product(first.T, symmetric_product(upper, first)))[0]
-    factorise = scipy.linalg.get_lapack_funcs("potrf", (upper,))
     for attempt in range(MOST_SHIFTS):
         shift = spread * 4**attempt - highest
         np.fill_diagonal(upper, upper.diagonal() + shift)
-        if factorise(upper, overwrite_a=True, clean=False)[1] == 0:
-            return upper, shift
+        if (factor := cholesky(upper)) is not None:
+            return factor, shift
         upper = unpack_upper(packed)
     return None

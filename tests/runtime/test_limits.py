@@ -1,9 +1,12 @@
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sosbundle as sb
-from sosbundle.runtime import memory
-from sosbundle.runtime.threads import blas_threads
+from sosbundle.proofs import cholesky
+from sosbundle.runtime import memory, threads
+from sosbundle.runtime.threads import blas_threads, safe_rank_updates
+from sosbundle.sdp import dense
 
 
 def thread_counts():
@@ -37,3 +40,39 @@ def test_small_solves_take_one_thread_and_give_the_rest_back():
 def test_large_solves_take_the_threads_that_the_user_allows(allowed):
     with threadpool_limits(allowed), blas_threads(5000):
         assert max(thread_counts()) == allowed
+
+
+on_openblas = pytest.mark.skipif(
+    {pool["internal_api"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    != {"openblas"},
+    reason="other libraries keep their threads",
+)
+
+
+@on_openblas
+@pytest.mark.parametrize(
+    ("side", "allowed", "used"), [(14_000, 2, 2), (15_300, 2, 1), (15_300, 4, 4), (21_500, 4, 1)]
+)
+def test_a_rank_update_that_would_overrun_a_buffer_takes_one_thread(side, allowed, used):
+    with threadpool_limits(allowed):
+        with safe_rank_updates(side):
+            assert set(thread_counts()) == {used}
+        assert set(thread_counts()) == {allowed}
+
+
+@on_openblas
+def test_the_factorisations_of_a_solve_and_of_a_proof_keep_to_that(monkeypatch):
+    seen = []
+
+    def factorise(matrix, **_):
+        seen.append(set(thread_counts()))
+        return matrix, 0
+
+    monkeypatch.setattr(threads, "WIDEST_PANEL", 10)
+    monkeypatch.setattr(cholesky, "dpotrf", factorise)
+    monkeypatch.setattr(dense, "get_lapack_funcs", lambda *_: factorise)
+    with threadpool_limits(2):
+        for side in (14, 15):
+            cholesky.is_positive_definite(np.eye(side))
+            dense.cholesky(np.eye(side))
+    assert seen == [{2}, {2}, {1}, {1}]

@@ -11,12 +11,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from scipy.linalg import lapack
 
-from sosbundle.arrays import Floats, Integers, Sparse
+from sosbundle.arrays import Floats, Sparse
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
-from sosbundle.sdp.dense import solve_factored
+from sosbundle.sdp.dense import pivoted_cholesky, solve_factored
 from sosbundle.sdp.layout import SQRT2, Layout, diagonal_positions
 
 CHOLESKY_FLOPS = 2e10  # with pivoting
@@ -38,7 +37,7 @@ class KernelEquations:
         self._diagonal, linked = gram.diagonal()[self._alone], np.flatnonzero(is_linked)
         monitor.require_time(len(linked) ** 3 / 3 / CHOLESKY_FLOPS)
         gram = gram if is_linked.all() else gram.T[np.ix_(linked, linked)].T
-        self._factor, pivots = _pivoted_cholesky(gram)
+        self._factor, pivots = pivoted_cholesky(gram, RANK_TOLERANCE)
         self._pivots = linked[pivots]
         self.rank = len(self._alone) + len(pivots)
 
@@ -85,11 +84,3 @@ def _spreading_gram(kernels: Mapping[int, Floats]) -> Floats:
         gram.T[places] = own.reshape(len(used), -1)
     gram[np.diag_indices(count)] += 0.5
     return gram
-
-
-def _pivoted_cholesky(gram: Floats) -> tuple[Floats, Integers]:
-    """The factor of a largest independent set of equations, and their numbers."""
-    if gram.diagonal().max(initial=0) <= RANK_TOLERANCE:
-        return gram[:0, :0], np.zeros(0, dtype=int)
-    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=RANK_TOLERANCE, overwrite_a=True)
-    return np.asfortranarray(factor[:rank, :rank]), pivots[:rank] - 1

@@ -10,12 +10,19 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import blas, lapack
+from scipy.linalg import blas
 
 from sosbundle.arrays import Floats
 from sosbundle.runtime.memory import has_memory
 from sosbundle.runtime.monitor import Monitor
-from sosbundle.sdp.dense import product, solve_factored, symmetric_product
+from sosbundle.runtime.threads import safe_rank_updates
+from sosbundle.sdp.dense import (
+    cholesky,
+    invert_factored,
+    product,
+    solve_factored,
+    symmetric_product,
+)
 from sosbundle.sdp.engines.bundle.model import Bundle
 from sosbundle.sdp.engines.ipm.schur import block_seconds, parts_of
 from sosbundle.sdp.engines.ipm.stacks import Stack
@@ -96,8 +103,8 @@ class Curvature:
             if weights[0] > SLIGHT * S.trace():
                 W += unpack(weights[0] * bundle.aggregate[span])
             self.add_schur(matrix, block, W, G)
-        factor, failure = lapack.dpotrf(matrix.T, clean=False)
-        return None if failure else Metric(self, matrix, factor)
+        factor = cholesky(matrix.copy().T)
+        return None if factor is None else Metric(self, matrix, factor)
 
     def add_schur(self, matrix: Floats, block: int, left: Floats, right: Floats) -> None:
         """Add ⟨Aᵢ, left·Aⱼ·right⟩ over one of the `blocks`."""
@@ -126,9 +133,9 @@ def _inverse_beyond(packed: Floats, lowest: float, P: Floats) -> Floats | None:
     values, axes = np.linalg.eigh(product(P.T, symmetric_product(upper, P)))
     shift = DAMPING * (values.mean() - lowest) - lowest
     np.fill_diagonal(upper, upper.diagonal() + shift)
-    factor, failure = lapack.dpotrf(upper, overwrite_a=True, clean=False)
-    if failure or not values[0] + shift > 0:
+    if (factor := cholesky(upper)) is None or not values[0] + shift > 0:
         return None
-    inverse = lapack.dpotri(factor, overwrite_c=True)[0]
+    inverse = invert_factored(factor)
     half = product(P, axes / np.sqrt(values + shift))
-    return symmetric(blas.dsyrk(-1.0, half, 1.0, inverse, overwrite_c=True)).T
+    with safe_rank_updates(len(half)):
+        return symmetric(blas.dsyrk(-1.0, half, 1.0, inverse, overwrite_c=True)).T

@@ -12,10 +12,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg import lapack
 
 from sosbundle.arrays import Floats
-from sosbundle.sdp.dense import solve_factored
+from sosbundle.sdp.dense import cholesky, solve_factored
 from sosbundle.sdp.engines.bundle.curvature import Metric
 from sosbundle.sdp.engines.bundle.model import Bundle
 from sosbundle.sdp.engines.bundle.whole_matrix import WholeMatrix
@@ -79,7 +78,6 @@ class FactoredHessian:
 
 def _solver(matrix: Floats) -> Callable[[Floats], Floats]:
     """For a symmetric matrix in C's order, which is overwritten."""
-    factor, failure = lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
-    if failure:
+    if (factor := cholesky(matrix.T)) is None:
         raise np.linalg.LinAlgError("the Newton system is not positive definite")
     return functools.partial(solve_factored, factor)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from sosbundle.arrays import Floats
-from sosbundle.sdp.dense import product
+from sosbundle.sdp.dense import cholesky, product
 
 LARGEST_STACKED_SIDE = 40  # beyond it LAPACK's triangular routines repay a loop over the blocks
 SMALLEST_LANCZOS_SIDE = 120
@@ -91,10 +91,7 @@ def _inverse_factors(stack: Floats) -> Floats:
             raise np.linalg.LinAlgError("a block is not positive definite")
         return inverses if _is_interleaved(stack) else np.ascontiguousarray(inverses)
     for matrix in stack:  # the transposes are in Fortran's order, so this works in place
-        if (
-            lapack.dpotrf(matrix.T, overwrite_a=True)[1]
-            or lapack.dtrtri(matrix.T, overwrite_c=True)[1]
-        ):
+        if cholesky(matrix.T, clean=True) is None or lapack.dtrtri(matrix.T, overwrite_c=True)[1]:
             raise np.linalg.LinAlgError("a block is not positive definite")
     return stack
 

@@ -16,7 +16,7 @@ from scipy.linalg import blas, lapack
 
 from sosbundle.arrays import Floats, Integers, Sparse
 from sosbundle.runtime.monitor import Monitor
-from sosbundle.sdp.dense import solve_factored
+from sosbundle.sdp.dense import cholesky, pivoted_cholesky, solve_factored
 from sosbundle.sdp.engines.ipm.schur import parts_of
 from sosbundle.sdp.engines.ipm.sparse_cholesky import SPARSE_FLOPS, sparse_cholesky
 from sosbundle.sdp.engines.ipm.stacks import Stack
@@ -85,7 +85,7 @@ class DenseSchur:
             monitor.check_time()
             factor = M.T.copy(order="F")
             np.fill_diagonal(factor, M.diagonal() + np.where(sizes > 0, shift * sizes, 1.0))
-            if not lapack.dpotrf(factor, overwrite_a=True, clean=False)[1]:
+            if cholesky(factor) is not None:
                 self._factor = factor
                 return
             del factor
@@ -152,11 +152,8 @@ class OrthogonalSchur(DenseSchur):
 
 def _independent_columns(B: Sparse) -> Integers:
     gram = (B.T @ B).toarray() if B.shape[1] else np.zeros((0, 0))
-    if not gram.any():
-        return np.zeros(0, dtype=int)
     norms = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
-    _, pivots, rank, _ = lapack.dpstrf(gram / np.outer(norms, norms), tol=DEPENDENT)
-    return np.sort(pivots[:rank] - 1)
+    return np.sort(pivoted_cholesky(gram / np.outer(norms, norms), DEPENDENT)[1])
 
 
 class SparseSchur:
