@@ -88,13 +88,12 @@ class Policy:
         is_split: bool,
         is_round: bool,
         is_fallback: bool,
-        is_cut: bool = False,
     ) -> Iterator[Turn]:
         """The turns on a relaxation of bounded variables.
 
         If it `is_split` by sparsity, its moments have no low rank to use. If it `is_round`, no
-        inequality has a block. If it `is_fallback`, a sparse relaxation has given a bound already.
-        If it `is_cut`, it has order 1 in signs alone, and its rank grows with their number.
+        inequality has a block and the order is above 1, which suits the bundle. If it
+        `is_fallback`, a sparse relaxation has given a bound already.
         """
         if controls.options.published:
             yield Turn(controls.engine or SBMP, self.published_patience, sweeps=0)
@@ -107,9 +106,6 @@ class Policy:
             yield Turn(SBMP, steps=self.quick // step_seconds(program))
             return
         width, any_rank = self.high_rank * sum(program.layout.sides), ANY_RANK.estimate(program)
-        if is_cut and not is_split and any_rank.fits and controls.options == BundleOptions():
-            yield from self._for_cut(program, best)
-            return
         if best is None:
             if any_rank.fits and controls.options == BundleOptions():
                 steps = self.trial_share * any_rank.seconds // step_seconds(program)
@@ -134,15 +130,6 @@ class Policy:
         if not is_split and any_rank.seconds < trial:
             yield Turn(ANY_RANK, self.patience_with_rival)
         yield Turn(engine)
-
-    def _for_cut(self, program: Program, best: tuple[Engine, float] | None) -> Iterator[Turn]:
-        yield Turn(SBMP, sweeps=self.fewest_sweeps, steps=0)
-        seconds = math.inf if best is None else best[1]
-        if ANY_RANK.estimate(program).seconds < seconds:
-            yield Turn(ANY_RANK)
-            yield Turn(SBMP, sweeps=0, steps=self.trial_share * seconds / step_seconds(program))
-        if best is not None:
-            yield Turn(best[0])
 
     def without_trace_bound(self, program: Program, controls: Controls) -> Iterator[Turn]:
         """The engines that may look for the inside of a relaxation, each a route of its own."""

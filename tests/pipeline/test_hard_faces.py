@@ -99,7 +99,7 @@ def test_max_cut_at_order_one_goes_straight_to_a_method_for_any_rank():
     edges = np.triu(np.random.default_rng(0).random((90, 90)) < 0.3, 1)
     p = sb.Polynomial.from_tensor(1.0 * edges)
     result = sb.minimize(p, [sb.binary(p.variables, (-1, 1))], order=1, sparsity="none")
-    assert (result.stop_reason, set(result.steps) - {"sweep"}) == ("converged", {"admm"})
+    assert (result.stop_reason, set(result.steps) - {"sweep"}) == ("converged", {"ipm"})
     assert result.certificate.verify()
 
 

@@ -41,9 +41,8 @@ class WithBox(Route):
                 relaxation.program,
                 controls,
                 is_split=relaxation.ansatz.is_split,
-                is_round=not rung.scaled.inequalities,
+                is_round=rung.order > 1 and not rung.scaled.inequalities,
                 is_fallback=rung.is_fallback,
-                is_cut=rung.order == 1 and len(rung.scaled.signs) == rung.scaled.variables,
             )
         trial = self._trial = BestIterate(self, relaxation)
         eigensolver = Eigensolver(relaxation.layout, self.work.rng, exact=is_published)

@@ -14,6 +14,7 @@ from scipy import sparse
 from sosbundle.arrays import Floats
 from sosbundle.errors import TooLargeError
 from sosbundle.sdp.engines.engine import Assignment, Engine, Estimate, Step
+from sosbundle.sdp.engines.ipm.image_form import ImageForm, ImagePath
 from sosbundle.sdp.engines.ipm.loop import CentralPath, PathPoint
 from sosbundle.sdp.engines.ipm.sparse_cholesky import SPARSE_FLOPS
 from sosbundle.sdp.engines.outside import Claim
@@ -36,6 +37,7 @@ class Workload:
     is_sparse: bool
     seconds: float
     memory: float
+    side: int  # of the dense matrices that take the time
 
     @classmethod
     def of(cls, program: Program) -> Workload:
@@ -52,7 +54,18 @@ class Workload:
         is_sparse = bool(rows > 400 and by_parts < dense and entries < rows**2 / 4)
         system = 100 * entries if is_sparse else 17 * rows**2 + 32 * rows * free
         memory = system + 200 * (sides**2).sum() + 150 * nonzeros.sum()
-        return cls(is_sparse, forming + in_blocks + (by_parts if is_sparse else dense), memory)
+        seconds = forming + in_blocks + (by_parts if is_sparse else dense)
+        side = max(0 if is_sparse else len(program.b) // 3, *program.layout.sides, 0)
+        return cls(is_sparse, seconds, memory, side)
+
+
+def _cheaper_form(program: Program) -> tuple[ImageForm | None, Workload]:
+    """The image form, if it is the one to solve, and the work on whichever is."""
+    work = Workload.of(program)
+    if work.is_sparse or (image := ImageForm.of(program)) is None:
+        return None, work
+    on_image = Workload.of(image.program)
+    return (image, on_image) if on_image.seconds < work.seconds else (None, work)
 
 
 class InteriorPoint(Engine):
@@ -60,9 +73,8 @@ class InteriorPoint(Engine):
     is_automatic = is_interior = True
 
     def estimate(self, program: Program) -> Estimate:
-        work = Workload.of(program)
-        side = max(0 if work.is_sparse else len(program.b) // 3, *program.layout.sides, 0)
-        return Estimate(TYPICAL_ITERATIONS * work.seconds, work.memory, side + side // 2)
+        work = _cheaper_form(program)[1]
+        return Estimate(TYPICAL_ITERATIONS * work.seconds, work.memory, work.side * 3 // 2)
 
     def steps(self, assignment: Assignment) -> Iterator[Step]:
         program = assignment.program
@@ -73,9 +85,14 @@ class InteriorPoint(Engine):
             for step in self.steps(idle):
                 yield replace(step, solution=functools.partial(_without_cone, step))
             return
-        unit, work, monitor = assignment.unit, Workload.of(program), assignment.monitor
+        unit, monitor = assignment.unit, assignment.monitor
+        image, work = _cheaper_form(unit.program)
         monitor.require_time(work.seconds)
-        path = CentralPath(unit.program, monitor, is_sparse=work.is_sparse)
+        path = (
+            CentralPath(unit.program, monitor, is_sparse=work.is_sparse)
+            if image is None
+            else ImagePath(image, monitor, is_sparse=work.is_sparse)
+        )
         marks, waited = np.full(3, np.inf), 0
         start = assignment.start and unit.apply(assignment.start)
         for count, point in enumerate(path.points(work.seconds, start), start=1):

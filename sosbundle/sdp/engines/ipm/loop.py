@@ -104,11 +104,9 @@ class CentralPath:
         `factor_seconds` is an estimate for the first factorisation, which cannot be interrupted.
         From a `start` on the primal equations, every iterate keeps to them.
         """
-        program, identity = self._program, self._program.layout.identity()
-        size = START / math.sqrt(len(program.layout.sides))  # b is shared among the blocks
-        X, free = (start.X, start.free) if start else (size * identity, 0 * program.c_free)
-        unpack = self._stacks.unpack
-        point = self._examine(PrimalDual(unpack(X), free, 0 * program.b, unpack(START * identity)))
+        first, unpack = self._first(start), self._stacks.unpack
+        point = self._examine(PrimalDual(unpack(first.X), first.free, first.y, unpack(first.Z)))
+        del first
         first_mu, lengths, dual_left = point.mu, np.zeros(2), 1.0
         while True:
             self._monitor.check()
@@ -126,6 +124,12 @@ class CentralPath:
             if not 0 < point.mu < np.inf:
                 return
             yield point
+
+    def _first(self, start: Solution | None) -> Solution:
+        program, identity = self._program, self._program.layout.identity()
+        size = START / math.sqrt(len(program.layout.sides))  # b is shared among the blocks
+        X, free = (start.X, start.free) if start else (size * identity, 0 * program.c_free)
+        return Solution(X, free, 0 * program.b, START * identity)
 
     def _examine(self, variables: PrimalDual) -> PathPoint:
         (X, free, y, Z), program = variables, self._program
