@@ -8,16 +8,14 @@ import numpy as np
 
 from sosbundle.arrays import Floats
 from sosbundle.local.float_problem import VIOLATION_PRICE, FloatProblem
+from sosbundle.local.sign_walks import LEAST_GAIN, walk_down
 from sosbundle.polynomials import monomials as mono
 from sosbundle.polynomials.calculus import Objective
 from sosbundle.polynomials.sparse_calculus import SparseSystem
 from sosbundle.proofs.frame import Enclosure
 from sosbundle.runtime.deadline import is_late
-from sosbundle.runtime.monitor import Monitor
 
-LEAST_GAIN = 1e-12
 MOST_BATCHED_SIGNS = 600  # with more, one flip at a time is slow
-FEWEST_TABU_SIGNS, TABU_STARTS, TABU_STEPS = 20, 24, 3  # the last for each sign
 
 
 def flip_signs(floats: FloatProblem, starts: Floats) -> Floats:
@@ -25,9 +23,11 @@ def flip_signs(floats: FloatProblem, starts: Floats) -> Floats:
     points = starts.copy()
     points[~floats.movable] = np.where(points[~floats.movable] < 0, -1.0, 1.0)
     if are_free_signs(floats):
-        _flip_together(floats, points)
-    else:
-        (_flip_many if floats.is_sparse else _flip_singly)(floats, points)
+        terms = _linear_in_signs(floats, floats.objective_terms)
+        return walk_down(
+            Objective(terms, floats.variables), terms.degree, points.T, floats.monitor
+        ).T
+    (_flip_many if floats.is_sparse else _flip_singly)(floats, points)
     return points
 
 
@@ -35,43 +35,6 @@ def are_free_signs(floats: FloatProblem) -> bool:
     """Whether every choice of signs is a feasible point, and many can be searched at once."""
     is_modest = floats.variables <= MOST_BATCHED_SIGNS
     return is_modest and not floats.movable.any() and len(floats.polynomials) == floats.variables
-
-
-def _flip_together(floats: FloatProblem, points: Floats) -> None:
-    """The objective is linear in each sign, so its gradient has the gain of every flip."""
-    objective = Objective(_linear_in_signs(floats, floats.objective_terms), floats.variables)
-    _descend(objective, points, floats.monitor)
-    if floats.variables >= FEWEST_TABU_SIGNS and points.shape[1] >= 2 * TABU_STARTS:
-        order = np.argsort(objective.values(points))
-        found = _tabu_search(objective, points[:, order[:TABU_STARTS]], floats.monitor)
-        _descend(objective, found, floats.monitor)
-        points[:, order[-TABU_STARTS:]] = found
-
-
-def _descend(objective: Objective, points: Floats, monitor: Monitor) -> None:
-    running = np.arange(points.shape[1])
-    while len(running) and not is_late(monitor):
-        gains = 2 * points[:, running] * objective.values_and_gradients(points[:, running])[1]
-        is_going = gains.max(axis=0) > LEAST_GAIN
-        running = running[is_going]
-        points[gains.argmax(axis=0)[is_going], running] *= -1
-
-
-def _tabu_search(objective: Objective, points: Floats, monitor: Monitor) -> Floats:
-    """The best points on walks that take the best flip, even uphill, but undo no recent one."""
-    (signs, count), best = points.shape, points.copy()
-    walks, records, free_at = np.arange(count), np.full(count, np.inf), np.zeros(points.shape)
-    tenures = np.linspace(3, signs / 4, count)
-    for step in range(TABU_STEPS * signs):
-        if is_late(monitor):
-            break
-        values, gradients = objective.values_and_gradients(points)
-        is_record = values < records - LEAST_GAIN
-        best[:, is_record], records[is_record] = points[:, is_record], values[is_record]
-        flips = np.where(free_at <= step, points * gradients, -np.inf).argmax(axis=0)
-        points[flips, walks] *= -1
-        free_at[flips, walks] = step + tenures + step % 3  # varied, to break cycles
-    return best
 
 
 def _linear_in_signs(floats: FloatProblem, q: Enclosure) -> Enclosure:

@@ -72,7 +72,7 @@ def test_tabu_search_beats_plain_descent_on_free_signs(monkeypatch):
         return local.value
 
     with_tabu = best_value()
-    monkeypatch.setattr("sosbundle.local.sign_flips.TABU_STEPS", 0)
+    monkeypatch.setattr("sosbundle.local.sign_walks.TABU_STEPS", 0)
     assert with_tabu < best_value() - 1e-6
 
 

@@ -66,7 +66,7 @@ def test_the_face_of_a_worse_point_is_left_for_the_best(courses, monkeypatch):
     def poorly(search):
         search._search_from(worse[None], is_guided=False)
 
-    monkeypatch.setattr("sosbundle.local.sign_flips.TABU_STEPS", 0)
+    monkeypatch.setattr("sosbundle.local.sign_walks.TABU_STEPS", 0)
     monkeypatch.setattr(LocalSearch, "explore", poorly)
     assert_optimal(solve(problem), values.min(), 1e-12)
     assert len(courses) > 1
