@@ -8,6 +8,17 @@ from scipy.linalg import blas, get_blas_funcs, get_lapack_funcs, lapack
 from sosbundle.arrays import Floats, Integers
 from sosbundle.runtime.threads import safe_rank_updates
 
+ROWS_AT_ONCE = 32  # so that they stay in the cache
+
+
+def submatrix(matrix: Floats, places: Integers) -> Floats:
+    """``matrix[np.ix_(places, places)]`` in half the time, for a matrix in C's order."""
+    found = np.empty((len(places),) * 2, matrix.dtype)
+    for start in range(0, len(places), ROWS_AT_ONCE):
+        rows = slice(start, start + ROWS_AT_ONCE)
+        matrix[places[rows]].take(places, axis=1, out=found[rows], mode="clip")
+    return found
+
 
 def product(left: Floats, right: Floats) -> Floats:
     """`left @ right`, with no copy of an operand that is contiguous in either order."""

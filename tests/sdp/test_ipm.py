@@ -57,18 +57,19 @@ def test_the_parts_add_up_to_the_schur_complement(rows, count, side, densities, 
 
 
 @pytest.mark.parametrize("kind", [DenseSchur, SparseSchur, OrthogonalSchur])
-@pytest.mark.parametrize(("free", "repeated"), [(0, 0), (5, 0), (5, 2)])
+@pytest.mark.parametrize(("free", "repeated"), [(0, 0), (5, 0), (5, 2), (20, 0)])
 def test_a_newton_system_is_solved(kind, free, repeated):
     rng = np.random.default_rng(0)
     M, B = definite(rng, 1, 20)[0], rng.standard_normal((20, free))
     B = np.hstack([B, B @ rng.standard_normal((free, repeated))])
     r, g = rng.standard_normal(20), rng.standard_normal(20) @ B
-    system = kind([np.arange(20)[None]], sparse.csc_array(B))
+    order = rng.permutation(20)
+    system = kind([order[None]], sparse.csc_array(B))
     if kind is OrthogonalSchur:
         system.factorise_root(np.linalg.cholesky(M))
         y, f, _ = system.solve_with_root(r, g)
     else:
-        system.factorise([M[None].copy()], Monitor())
+        system.factorise([M[np.ix_(order, order)][None]], Monitor())
         y, f = system.solve(r, g)
     error = 1e-3 if kind is SparseSchur else 1e-9  # its caller refines what the gradients leave
     assert np.allclose(M @ y + B @ f, r, atol=error)

@@ -15,7 +15,7 @@ import scipy.sparse
 from sosbundle.arrays import Floats, Sparse
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
-from sosbundle.sdp.dense import pivoted_cholesky, solve_factored
+from sosbundle.sdp.dense import pivoted_cholesky, solve_factored, submatrix
 from sosbundle.sdp.layout import SQRT2, Layout, diagonal_positions
 
 CHOLESKY_FLOPS = 2e10  # with pivoting
@@ -36,7 +36,7 @@ class KernelEquations:
         self._alone = np.flatnonzero(~is_linked & (gram.diagonal() > RANK_TOLERANCE))
         self._diagonal, linked = gram.diagonal()[self._alone], np.flatnonzero(is_linked)
         monitor.require_time(len(linked) ** 3 / 3 / CHOLESKY_FLOPS)
-        gram = gram if is_linked.all() else gram.T[np.ix_(linked, linked)].T
+        gram = gram if is_linked.all() else submatrix(gram.T, linked).T
         self._factor, pivots = pivoted_cholesky(gram, RANK_TOLERANCE)
         self._pivots = linked[pivots]
         self.rank = len(self._alone) + len(pivots)

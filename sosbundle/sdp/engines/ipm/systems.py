@@ -16,7 +16,7 @@ from scipy.linalg import blas, lapack
 
 from sosbundle.arrays import Floats, Integers, Sparse
 from sosbundle.runtime.monitor import Monitor
-from sosbundle.sdp.dense import cholesky, pivoted_cholesky, solve_factored
+from sosbundle.sdp.dense import cholesky, pivoted_cholesky, solve_factored, submatrix
 from sosbundle.sdp.engines.ipm.schur import parts_of
 from sosbundle.sdp.engines.ipm.sparse_cholesky import SPARSE_FLOPS, sparse_cholesky
 from sosbundle.sdp.engines.ipm.stacks import Stack
@@ -24,6 +24,7 @@ from sosbundle.sdp.engines.ipm.stacks import Stack
 SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-5)  # of the diagonal, tried in turn
 DEPENDENT = 1e-13  # the squared sine at which a free variable's column depends on the others
 SPARSE_SHIFT, ROOT_SHIFT = 1e-15, 1e-13
+QR_PANEL = 32  # columns
 FREE_WEIGHT = 10.0  # more would cost digits of M
 MOST_GRADIENT_STEPS, GRADIENT_GAIN = 30, 1e-5
 SOLVES = 5  # in a typical iteration
@@ -72,7 +73,7 @@ class DenseSchur:
         self._factor = np.zeros((0, 0))  # its memory is needed
         M = self._sum(parts)
         if len(self._pivots):
-            self._coupling, M = M[self._pivots], M[np.ix_(self._others, self._others)]
+            self._coupling, M = M[self._pivots], submatrix(M, self._others)
         if not len(M):
             return
         sizes = M.diagonal().copy()
@@ -108,8 +109,10 @@ class DenseSchur:
     def _sum(self, parts: Iterable[Floats]) -> Floats:
         size, M = self._size, None
         for equations, values in zip(self._equations, parts, strict=True):
-            if np.array_equal(equations, np.arange(size)[None]):
-                M = values[0] if M is None else np.add(M, values[0], out=M)
+            if np.array_equal(np.sort(equations), np.arange(size)[None]):
+                is_in_order = np.all(np.diff(equations) > 0)
+                whole = values[0] if is_in_order else submatrix(values[0], np.argsort(equations[0]))
+                M = whole if M is None else np.add(M, whole, out=M)
             else:
                 M = np.zeros((size, size)) if M is None else M
                 cells = equations[:, :, None] * np.intp(size) + equations[:, None, :]
@@ -126,28 +129,35 @@ class OrthogonalSchur(DenseSchur):
         if len(self._pivots):
             root = root[self._others] - self._F.T @ self._on_pivots
         norms = np.linalg.norm(root, axis=1)
-        floor = np.diag(np.where(norms > 0, ROOT_SHIFT * norms, 1.0))
-        axes, self._factor = np.linalg.qr(np.vstack([root.T, floor]))
-        self._axes = axes[: root.shape[1]]
+        self._factor = floor = np.diag(np.where(norms > 0, ROOT_SHIFT * norms, 1.0))
+        if len(root):
+            panel = min(QR_PANEL, len(root))
+            self._factor, *self._reflectors, _ = lapack.dtpqrt(0, panel, floor, root.T)
 
     def solve_with_root(self, r: Floats, g: Floats) -> tuple[Floats, Floats, Floats]:
         """y, f and rootᵀy. The last is far more accurate than y itself."""
-        y, f, combination = np.zeros(self._size), np.zeros(len(g)), np.zeros(len(self._axes))
-        left = r[self._others]
+        y, f, left = np.zeros(self._size), np.zeros(len(g)), r[self._others]
+        combination = np.zeros(self._on_pivots.shape[1])
         if has_pivots := len(self._pivots) > 0:
             y[self._pivots] = lapack.dgetrs(*self._corner, g[self._free], trans=1)[0]
             combination, left = y[self._pivots] @ self._on_pivots, left - r[self._pivots] @ self._F
-        along = (
-            scipy.linalg.solve_triangular(self._factor, left, trans=1, check_finite=False)
-            - combination @ self._axes
-        )
-        y[self._others] = scipy.linalg.solve_triangular(self._factor, along, check_finite=False)
-        combination += self._axes @ along
+        if len(left):
+            along = blas.dtrsv(self._factor, left, trans=1)
+            along -= self._times_axes(np.zeros(len(left)), combination, "T")[0]
+            y[self._others] = blas.dtrsv(self._factor, along)
+            combination += self._times_axes(along, np.zeros(len(combination)), "N")[1]
         if has_pivots:
             y[self._pivots] -= self._F @ y[self._others]
             rest = r[self._pivots] - self._on_pivots @ combination
             f[self._free] = lapack.dgetrs(*self._corner, rest)[0]
         return y, f, combination
+
+    def _times_axes(self, on_floor: Floats, on_root: Floats, trans: str) -> list[Floats]:
+        """Q or Qᵀ times a vector in two parts, where QR is the floor stacked on rootᵀ."""
+        parts = on_floor[:, None], on_root[:, None]
+        return [
+            part[:, 0] for part in lapack.dtpmqrt(0, *self._reflectors, *parts, trans=trans)[:2]
+        ]
 
 
 def _independent_columns(B: Sparse) -> Integers:
