@@ -116,6 +116,20 @@ def power(base: Terms, exponent: int, variables: int) -> Terms:
     return result
 
 
+def rational_value(terms: Terms, at: Terms) -> Fraction | None:
+    """The value when each entry of a row, padding included, stands for that coefficient of `at`.
+
+    None unless there are handy denominators.
+    """
+    width = terms.rows.shape[1]
+    is_short = at.denominator.bit_length() * width <= LONGEST_DENOMINATOR
+    if not (terms.is_integral and at.is_integral and is_short):
+        return None
+    products = at.numerators.astype(object)[terms.rows].prod(axis=1)
+    total = terms.numerators.astype(object) @ products
+    return Fraction(total, terms.denominator * at.denominator**width)
+
+
 def is_float(value: Exact) -> bool:
     """Whether a float plainly holds this number exactly."""
     if not isinstance(value, int | Fraction):

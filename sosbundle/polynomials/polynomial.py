@@ -34,7 +34,7 @@ from sosbundle.polynomials.reals import (
     to_sympy_number,
 )
 from sosbundle.polynomials.small_sums import collected, with_small_products_expanded
-from sosbundle.polynomials.stored_terms import StoredTerms, in_order
+from sosbundle.polynomials.stored_terms import FEW_TERMS, StoredTerms, in_order
 from sosbundle.polynomials.variables import Scope, Variables, as_variables, numbered
 from sosbundle.runtime.memory import collection_paused
 
@@ -228,8 +228,12 @@ class Polynomial(StoredTerms):
     def exact_value(self, point: Sequence[Exact]) -> Exact:
         numbers, places = np.unique(self.monomials, return_inverse=True)
         used = np.array([point[i - 1] if i else Fraction(1) for i in numbers.tolist()], object)
-        factors = used[places.reshape(self.monomials.shape)]
-        return simplified((self.exact_coefficients * factors.prod(axis=1)).sum())
+        places = places.reshape(self.monomials.shape)
+        if len(places) > FEW_TERMS:
+            terms, at = self.as_terms(), Terms.of(numbers[:, None], used)
+            if (value := arithmetic.rational_value(terms._replace(rows=places), at)) is not None:
+                return value
+        return simplified((self.exact_coefficients * used[places].prod(axis=1)).sum())
 
     def __neg__(self) -> Polynomial:
         terms = self.as_stored()

@@ -1,4 +1,5 @@
 import itertools
+import math
 import pickle
 from decimal import Decimal
 from fractions import Fraction
@@ -13,6 +14,7 @@ from sosbundle.errors import InputError
 from sosbundle.polynomials import arithmetic, polynomial
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.reading.convert import as_polynomial
+from sosbundle.polynomials.reals import sign, to_exact
 
 x, y, z = sympy.symbols("x y z")
 R = sympy.Rational
@@ -210,3 +212,30 @@ def test_sympy_coefficients_of_every_size_and_kind_stay_exact():
     written = x + y + sum(c * x * y**k for k, c in enumerate(coefficients, 1)) + x * (y + 1) / 7
     exact = written.xreplace({c: R(c) for c in written.atoms(sympy.Float)})
     assert Polynomial.from_sympy(written).to_sympy() == sympy.expand(exact)
+
+
+@pytest.mark.parametrize(
+    "coefficient",
+    [
+        lambda k: k * 2**55,
+        lambda k: k / 7,
+        lambda k: Fraction(k, 1 + abs(k)),
+        lambda k: k * sympy.sqrt(2),
+    ],
+    ids=["integers", "floats", "fractions", "roots"],
+)
+@pytest.mark.parametrize(
+    "point",
+    [(1, -1, 0), (2**40, -3, 5), ("1/3", "-2/7", "5/8"), (f"1/{3**500}", 1, 2), ("sqrt(3)", 1, 2)],
+    ids=["signs", "large", "fractions", "long", "root"],
+)
+def test_the_exact_value_of_many_terms_is_the_sum_of_theirs(coefficient, point):
+    exponents = [e for e in itertools.product(range(5), repeat=3) if sum(e) <= 4]
+    coefficients = [to_exact(coefficient(k - 20)) for k in range(len(exponents))]
+    point = [to_exact(sympy.sympify(x)) for x in point]
+    terms = (
+        c * math.prod(x for x, times in zip(point, e, strict=True) for _ in range(times))
+        for c, e in zip(coefficients, exponents, strict=True)
+    )
+    p = Polynomial.from_terms(exponents, coefficients)
+    assert sign(p.exact_value(point) - sum(terms)) == 0

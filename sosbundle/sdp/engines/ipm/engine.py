@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.linalg import norm
@@ -59,6 +60,10 @@ class Workload:
         return cls(is_sparse, seconds, memory, side)
 
 
+# The plan, the policy and the memory guard each ask for the estimate, which may take an image form.
+_WORKLOADS: WeakKeyDictionary[Program, Workload] = WeakKeyDictionary()
+
+
 def _cheaper_form(program: Program) -> tuple[ImageForm | None, Workload]:
     """The image form, if it is the one to solve, and the work on whichever is."""
     work = Workload.of(program)
@@ -73,7 +78,8 @@ class InteriorPoint(Engine):
     is_automatic = is_interior = True
 
     def estimate(self, program: Program) -> Estimate:
-        work = _cheaper_form(program)[1]
+        if (work := _WORKLOADS.get(program)) is None:
+            work = _WORKLOADS[program] = _cheaper_form(program)[1]
         return Estimate(TYPICAL_ITERATIONS * work.seconds, work.memory, work.side * 3 // 2)
 
     def steps(self, assignment: Assignment) -> Iterator[Step]:
