@@ -45,6 +45,16 @@ def test_a_runner_up_that_nearly_ties_is_no_obstacle(monkeypatch):
         assert thin.nit < 0.7 * plain.nit
 
 
+def test_a_runner_up_that_pins_the_last_eigenvalue_is_uncoupled(monkeypatch):
+    p = sb.gallery.rosenbrock(36)
+    uncoupled = sb.minimize_on_sphere(p, 2, radius=0.6, sparsity="none")
+    monkeypatch.setattr(face_course, "MOST_PINNED", 0)
+    plain = sb.minimize_on_sphere(p, 2, radius=0.6, sparsity="none")
+    assert uncoupled.status == plain.status == "optimal"
+    assert uncoupled.certificate.verify()
+    assert uncoupled.nit < 0.85 * plain.nit
+
+
 def test_a_rough_first_point_is_polished_rather_than_its_face_given_up(monkeypatch):
     monkeypatch.setattr(search, "BLIND_STEPS", 0)
     monkeypatch.setattr("sosbundle.local.round_set.MOST_GRADIENT_STEPS", 5)

@@ -38,6 +38,8 @@ NEARLY_DONE = 1e-3  # −λmin, as a share of the typical eigenvalue, below whic
 # A minimum makes the face thin if it is above the best by less than the first share of the typical
 # eigenvalue; or, once progress is very slow, by less than the second share of the sweeps' level.
 TIED, NEAR, MOST_NEAR = 4e-4, 0.2, 4
+# With so few eigenvalues under the level, and so little freedom, that share of −λmin will also do.
+MOST_PINNED, PINNED = 2, 0.15
 # An excess on X's diagonal that is worth balancing. Dense terms keep the small entries from zero.
 UNEVEN, UNEVEN_IF_DENSE = 10.0, 100.0
 BALANCING_BYTES = 60  # for each Gram entry, beyond what the plain face needs
@@ -131,13 +133,21 @@ class PlainCourse(Course):
             return Next.GIVE_UP
         elif is_slow and count == SCALE_REVIEW and self._is_unbalanced(sweep):
             return Next.START_AGAIN
-        elif is_slow and self._may_be_thin and (count == TIE_REVIEW or is_in_doubt):
-            margin = NEAR * sweep.level if self._doubt.waited == DOUBTS[1] else TIED * lift
+        elif is_slow and self._may_be_thin and (margin := self._tie_margin(sweep, is_in_doubt)):
             near = max(near, self._trial.route.search.runners_up(margin)[:MOST_NEAR], key=len)
         if len(near) == len(self._near):
             return self._step(sweep)
         self._restart_past(near, sweep)
         return Next.GO_ON
+
+    def _tie_margin(self, sweep: Sweep, is_in_doubt: bool) -> float:
+        """How far above the best a minimum may lie and yet be blamed; 0 if none is to be."""
+        deficit, margin = sweep.deficit, 0.0
+        if self._count == TIE_REVIEW or is_in_doubt:
+            is_very_slow = self._doubt.waited == DOUBTS[1]
+            margin = NEAR * sweep.level if is_very_slow else TIED * self.face.lift
+        is_pinned = deficit.rank <= MOST_PINNED and self._sweeps.freedom < PINNED
+        return max(margin, NEAR * -deficit.lowest) if is_pinned else margin
 
     def _has_just_restarted(self) -> bool:
         """A higher level first undoes some progress."""
