@@ -38,8 +38,9 @@ NEARLY_DONE = 1e-3  # −λmin, as a share of the typical eigenvalue, below whic
 # A minimum makes the face thin if it is above the best by less than the first share of the typical
 # eigenvalue; or, once progress is very slow, by less than the second share of the sweeps' level.
 TIED, NEAR, MOST_NEAR = 4e-4, 0.2, 4
-# With so few eigenvalues under the level, and so little freedom, that share of −λmin will also do.
-MOST_PINNED, PINNED = 2, 0.15
+# So few eigenvalues under the level, with so little freedom, are pinned. If −λmin is also over DEEP
+# times the typical eigenvalue, a minimum within PINNING times it is worth the remedy's fresh start.
+MOST_PINNED, PINNED, DEEP, PINNING = 2, 0.15, 0.03, 0.4
 # An excess on X's diagonal that is worth balancing. Dense terms keep the small entries from zero.
 UNEVEN, UNEVEN_IF_DENSE = 10.0, 100.0
 BALANCING_BYTES = 60  # for each Gram entry, beyond what the plain face needs
@@ -142,12 +143,11 @@ class PlainCourse(Course):
 
     def _tie_margin(self, sweep: Sweep, is_in_doubt: bool) -> float:
         """How far above the best a minimum may lie and yet be blamed; 0 if none is to be."""
-        deficit, margin = sweep.deficit, 0.0
+        margin, shortfall, lift = 0.0, -sweep.deficit.lowest, self.face.lift
         if self._count == TIE_REVIEW or is_in_doubt:
-            is_very_slow = self._doubt.waited == DOUBTS[1]
-            margin = NEAR * sweep.level if is_very_slow else TIED * self.face.lift
-        is_pinned = deficit.rank <= MOST_PINNED and self._sweeps.freedom < PINNED
-        return max(margin, NEAR * -deficit.lowest) if is_pinned else margin
+            margin = NEAR * sweep.level if self._doubt.waited == DOUBTS[1] else TIED * lift
+        is_pinned = sweep.deficit.rank <= MOST_PINNED and self._sweeps.freedom < PINNED
+        return max(margin, PINNING * shortfall) if is_pinned and shortfall > DEEP * lift else margin
 
     def _has_just_restarted(self) -> bool:
         """A higher level first undoes some progress."""
