@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 
-import numpy as np
-
 from sosbundle.arrays import Floats
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
-from sosbundle.polynomials.reals import Exact, approximate, sign, simplified
+from sosbundle.polynomials.reals import Exact, approximate, sign
 from sosbundle.proofs.frame import Frame
 
 LARGEST_DENOMINATOR = 10**4
@@ -29,12 +27,6 @@ def simple_point(frame: Frame, u: Floats, slack: float) -> Iterator[tuple[Exact,
         yield (simple, True) if abs(simple - approximate(x)) <= reach else (x, False)
 
 
-def exact_values(polynomials: Iterable[Polynomial], point: Sequence[Exact]) -> Iterator[Exact]:
-    padded = np.array([Fraction(1), *point], dtype=object)
-    for p in polynomials:
-        yield simplified((p.exact_coefficients * padded[p.monomials].prod(axis=1)).sum())
-
-
 def satisfies(
     point: Sequence[Exact],
     equalities: Iterable[Polynomial],
@@ -42,9 +34,9 @@ def satisfies(
     strict: Iterable[Polynomial] = (),
 ) -> bool:
     return (
-        all(sign(value) == 0 for value in exact_values(equalities, point))
-        and all(sign(value) >= 0 for value in exact_values(inequalities, point))
-        and all(sign(value) > 0 for value in exact_values(strict, point))
+        all(sign(h.exact_value(point)) == 0 for h in equalities)
+        and all(sign(g.exact_value(point)) >= 0 for g in inequalities)
+        and all(sign(g.exact_value(point)) > 0 for g in strict)
     )
 
 

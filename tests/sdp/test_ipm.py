@@ -58,12 +58,13 @@ def test_the_parts_add_up_to_the_schur_complement(rows, count, side, densities, 
 
 @pytest.mark.parametrize("kind", [DenseSchur, SparseSchur, OrthogonalSchur])
 @pytest.mark.parametrize(("free", "repeated"), [(0, 0), (5, 0), (5, 2), (20, 0)])
-def test_a_newton_system_is_solved(kind, free, repeated):
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_a_newton_system_is_solved(kind, free, repeated, is_shuffled):
     rng = np.random.default_rng(0)
     M, B = definite(rng, 1, 20)[0], rng.standard_normal((20, free))
     B = np.hstack([B, B @ rng.standard_normal((free, repeated))])
     r, g = rng.standard_normal(20), rng.standard_normal(20) @ B
-    order = rng.permutation(20)
+    order = rng.permutation(20) if is_shuffled else np.arange(20)
     system = kind([order[None]], sparse.csc_array(B))
     if kind is OrthogonalSchur:
         system.factorise_root(np.linalg.cholesky(M))

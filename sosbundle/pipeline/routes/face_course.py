@@ -39,7 +39,7 @@ NEARLY_DONE = 1e-3  # −λmin, as a share of the typical eigenvalue, below whic
 # eigenvalue; or, once progress is very slow, by less than the second share of the sweeps' level.
 TIED, NEAR, MOST_NEAR = 4e-4, 0.2, 4
 # So few eigenvalues under the level, with so little freedom, are pinned. If −λmin is also over DEEP
-# times the typical eigenvalue, a minimum within PINNING times it is worth the remedy's fresh start.
+# times the typical eigenvalue, a minimum within PINNING·|λmin| is worth the remedy's fresh start.
 MOST_PINNED, PINNED, DEEP, PINNING = 2, 0.15, 0.03, 0.4
 # An excess on X's diagonal that is worth balancing. Dense terms keep the small entries from zero.
 UNEVEN, UNEVEN_IF_DENSE = 10.0, 100.0

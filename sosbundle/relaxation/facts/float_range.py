@@ -13,6 +13,7 @@ import numpy as np
 from sosbundle.polynomials.polynomial import Polynomial
 from sosbundle.polynomials.problem import Problem
 from sosbundle.polynomials.reals import Exact, approximate, require_float_range, sign, to_float
+from sosbundle.proofs.exact_point import satisfies
 from sosbundle.proofs.frame import Frame
 
 Span: TypeAlias = tuple[Fraction | None, Fraction | None]  # a variable's ends; None is open
@@ -69,7 +70,5 @@ def _feasible_corners(problem: Problem, spans: Sequence[Span]) -> Iterator[Seque
         ends = [end for end in span if end is not None] or [Fraction(0)]
         choices.append(dict.fromkeys([(ends[0] + ends[-1]) / 2, *ends]))
     for point in itertools.islice(itertools.product(*choices), MOST_CORNERS):
-        if all(sign(h.exact_value(point)) == 0 for h in problem.equalities) and all(
-            sign(g.exact_value(point)) >= 0 for g in problem.inequalities
-        ):
+        if satisfies(point, problem.equalities, problem.inequalities):
             yield point
