@@ -16,7 +16,7 @@ from problems import measure
 from problems.report import publish
 from sosbundle.polynomials import monomials as mono
 
-REPEATS = 3
+REPEATS = 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,14 +47,17 @@ def inputs(d: int) -> list[dict[str, Any]]:
     poly = sympy.Poly.from_dict(dict(zip(exponents, coefficients, strict=True)), *p.variables)
     solve = functools.partial(sb.minimize_on_sphere, p, 2, sparsity="none", progress=False)
     center = np.random.default_rng(0).standard_normal(d) / 10
-    plain = _least_seconds(solve)
-    seconds = {
-        "the solve": plain,
-        "reading an expression": _least_seconds(functools.partial(sb.Problem, p.to_sympy())),
-        "reading a string": _least_seconds(lambda: sb.Problem(text)),
-        "reading a Poly": _least_seconds(lambda: sb.Problem(poly)),
-        "a centre off the origin": _least_seconds(lambda: solve(center=center)) - plain,
-    }
+    seconds = _least_seconds(
+        {
+            "the solve": solve,
+            "reading an expression": functools.partial(sb.Problem, p.to_sympy()),
+            "reading a string": lambda: sb.Problem(text),
+            "reading a Poly": lambda: sb.Problem(poly),
+            "a centre off the origin": lambda: solve(center=center),
+        }
+    )
+    plain = seconds["the solve"]
+    seconds["a centre off the origin"] -= plain
     return [
         {"variables": d, "work": work, "seconds": own, "ratio": own / plain}
         for work, own in seconds.items()
@@ -91,5 +94,7 @@ def _timed_solve(problem: sb.Problem) -> tuple[str, float]:
     return result.status, seconds
 
 
-def _least_seconds(work: Callable[[], object]) -> float:
-    return min(measure.timed(work)[1] for _ in range(REPEATS))
+def _least_seconds(works: dict[str, Callable[[], object]]) -> dict[str, float]:
+    """They run in turn, so that a slow spell of the machine falls on all."""
+    rounds = [[measure.timed(work)[1] for work in works.values()] for _ in range(REPEATS)]
+    return dict(zip(works, np.min(rounds, axis=0).tolist(), strict=True))

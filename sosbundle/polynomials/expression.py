@@ -10,10 +10,12 @@ monomials of its degree in its variables.
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -25,7 +27,7 @@ from sosbundle.arrays import Floats, Integers, Objects
 from sosbundle.errors import InputError, TooLargeError
 from sosbundle.polynomials import arithmetic, constants, limits
 from sosbundle.polynomials import monomials as mono
-from sosbundle.polynomials.arithmetic import Terms, is_float
+from sosbundle.polynomials.arithmetic import FLOAT_INTEGERS, Terms, is_float
 from sosbundle.polynomials.reals import Exact, simplified
 
 IRRATIONAL_COST = 1000  # of a product in SymPy, against one of machine integers
@@ -121,6 +123,13 @@ class Table(Sum):
         return self._values._replace(rows=_rows(degrees, listed[places]))
 
 
+def kinds_of(factors: Iterable[Hashable]) -> tuple[Integers, Integers]:
+    """A `Table`'s `which`, numbered by first appearance, and the places of those appearances."""
+    numbers: dict[Hashable, int] = defaultdict(itertools.count().__next__)
+    which = np.fromiter(map(numbers.__getitem__, factors), np.intp)
+    return which, np.searchsorted(np.maximum.accumulate(which), np.arange(len(numbers)))
+
+
 def as_values(coefficients: Sequence[Exact]) -> Floats | Objects:
     """As floats, if they plainly hold them all."""
     are_floats = all(type(value) is float or is_float(value) for value in coefficients)
@@ -129,6 +138,10 @@ def as_values(coefficients: Sequence[Exact]) -> Floats | Objects:
 
 def as_ratios(tops: list[int], bottoms: list[int]) -> tuple[NDArray[Any], int | None]:
     """A `Table`'s values and denominator."""
+    if all(is_float(Fraction(1, bottom)) for bottom in set(bottoms)):
+        with contextlib.suppress(OverflowError):
+            if np.abs(floats := np.array(tops, float)).max(initial=0) < FLOAT_INTEGERS:
+                return floats / np.array(bottoms, float), None
     shared = arithmetic.over_one_denominator(tops, bottoms)
     return shared or (as_values(list(map(Fraction, tops, bottoms))), None)
 

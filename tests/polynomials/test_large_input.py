@@ -11,18 +11,23 @@ from hypothesis import strategies as st
 
 import sosbundle as sb
 from sosbundle.polynomials import arithmetic, small_sums
-from sosbundle.polynomials.reading import expanded_text, parser
+from sosbundle.polynomials.reading import expanded_text, parser, sympy_reader
 from sosbundle.polynomials.reading.convert import as_polynomial
 
 x, y, z = sympy.symbols("x y z")
 PADDING = " " * expanded_text.LEAST_LENGTH
 
 
-def outcome(text):
+def outcome(source):
     try:
-        return sb.Polynomial.from_string(text)
+        return as_polynomial(source)
     except sb.InputError:
         return None
+
+
+def as_table(expression):
+    with mock.patch.object(sympy_reader, "LEAST_TERMS", 0):
+        return outcome(expression)
 
 
 NUMBERS = ["2", "0", "0.5", "3.", "1e-3", "2.5E+2", "3/4"]
@@ -78,6 +83,33 @@ def test_small_sums_are_expanded_as_large_ones_are(expression):
         assert (hash(quick), quick.degree) == (hash(plain), plain.degree)
 
 
+@given(st.lists(written, min_size=2, max_size=4))
+def test_a_long_expression_is_read_as_a_short_one_is(terms):
+    expression = sympy.Add(*terms, evaluate=False)
+    assert as_table(expression) == outcome(expression)
+
+
+@pytest.mark.parametrize(
+    "numbers",
+    [
+        [0.1, -2.5, 1e200, 1e-200],
+        [1, -1, 2**53 + 1, 3],
+        [Fraction(1, 2**70), Fraction(-3, 4), 1, 2**53 - 1],
+        [Fraction(1, 3), Fraction(-2, 7), 10**130, 1],
+        [Fraction(1, 3), 0.1, 1, -1],
+    ],
+    ids=str,
+)
+def test_an_expanded_expression_needs_no_work_term_by_term(numbers, monkeypatch):
+    monomials = [x**2 * y, z, 1, y**3]
+    expression = sum(sympy.sympify(c) * m for c, m in zip(numbers, monomials, strict=True))
+    expected = sb.Polynomial.from_terms(
+        [[2, 1, 0], [0, 0, 1], [0, 0, 0], [0, 3, 0]], numbers, "x y z"
+    )
+    monkeypatch.delattr(sympy_reader._Reader, "terms")
+    assert as_table(expression) == expected
+
+
 @pytest.mark.parametrize(
     "poly",
     [
@@ -89,12 +121,19 @@ def test_small_sums_are_expanded_as_large_ones_are(expression):
         sympy.Poly(sympy.pi * x**2 + y),
         sympy.Poly((y + 1) * x**2 + y, x),
         sympy.Poly(0, x, y),
+        sympy.Poly(x * y**199 - y**128 + x**200, x, y),
     ],
     ids=str,
 )
 def test_a_poly_is_read_as_its_expression(poly):
     p = as_polynomial(poly)
     assert p == as_polynomial(poly.as_expr(), p.variables)
+
+
+@pytest.mark.parametrize("degree", [201, 255, 300])
+def test_a_poly_of_too_high_a_degree_is_refused(degree):
+    with pytest.raises(sb.TooLargeError, match=f"degree {degree} is past the limit"):
+        as_polynomial(sympy.Poly(x + y**degree, x, y))
 
 
 def test_a_long_chain_needs_no_products_of_arrays(monkeypatch):

@@ -8,13 +8,12 @@ from __future__ import annotations
 
 import functools
 import itertools
-import operator
 import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sosbundle.polynomials.expression import Table, Term, as_ratios
+from sosbundle.polynomials.expression import Table, Term, as_ratios, kinds_of
 
 LEAST_LENGTH = 1000  # characters; shorter text gains nothing
 
@@ -44,20 +43,23 @@ def read_expanded(text: str, read_part: Callable[[int, int], list[Term]]) -> Tab
 
     `read_part` parses the text between two offsets.
     """
-    if len(text) < LEAST_LENGTH or not (matches := _TERM.findall(text))[-1][0]:
+    if len(text) < LEAST_LENGTH:
         return None
-    terms, *numerals, monomials, last_divisors = zip(*matches, strict=True)
+    pieces, step = _TERM.split(text), _TERM.groups + 1
+    terms, *numerals, monomials, last_divisors = (pieces[group::step] for group in range(1, step))
+    if not terms[-1]:
+        return None
     lines = "\n".join([monomial or _NOTHING for monomial in monomials]).replace("**", "^")
     factors = lines.replace("\n", "*").split("*")
-    kinds = {factor: kind for kind, factor in enumerate(dict.fromkeys(factors))}
+    which, firsts = kinds_of(factors)
+    kinds = [factors[first] for first in firsts.tolist()]
     if not all(kind == _NOTHING or _FACTOR.fullmatch(kind) for kind in kinds):
         return None
-    which = np.fromiter(map(kinds.__getitem__, factors), np.intp, len(factors))
     marks = np.frombuffer(lines.encode(), np.uint8)
     owners = np.cumsum(np.append(0, marks[(marks == ord("*")) | (marks == ord("\n"))] != ord("*")))
     starts = [0, *itertools.accumulate(map(len, terms))]
     known: dict[str, Term] = {_NOTHING: Term()}
-    for term in np.unique(owners[np.unique(which, return_index=True)[1]]).tolist():
+    for term in np.unique(owners[firsts]).tolist():
         match = _TERM.match(text, starts[term])
         assert match is not None
         for factor in _FACTOR.finditer(text, *match.span(_MONOMIAL)) if monomials[term] else ():
@@ -71,8 +73,8 @@ def read_expanded(text: str, read_part: Callable[[int, int], list[Term]]) -> Tab
 
 def _ratios(*columns: Sequence[str]) -> tuple[list[int], list[int]]:
     signs, wholes, decimals, exponents, *divisors = columns
-    digits = [numeral or "1" for numeral in map(operator.add, wholes, decimals)]
-    tops = list(map(int, map(operator.add, signs, digits)))
+    wholes, decimals = [part or "1" for part in wholes], [part or "" for part in decimals]
+    tops = list(map(int, map("".join, zip(signs, wholes, decimals, strict=True))))
     bottoms = list(map(_power_of_ten, map(len, decimals)))
     for term in itertools.compress(itertools.count(), exponents):
         shift = int(exponents[term])

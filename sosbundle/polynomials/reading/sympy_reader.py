@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 import operator
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence, Sized
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from sosbundle.arrays import Floats, Integers
 from sosbundle.errors import InputError
@@ -28,6 +30,7 @@ from sosbundle.polynomials.reading.functions import (
 from sosbundle.polynomials.reals import to_exact
 from sosbundle.polynomials.variables import Scope, as_symbol, is_variable, name_clash
 
+LEAST_TERMS = 100  # a shorter sum gains nothing from arrays
 PLAIN_EXPONENT = 900  # binary; within it a float neither overflows nor loses digits
 
 
@@ -44,7 +47,7 @@ def read_sympy(source: Any, scope: Scope) -> Sum:
         return reader.poly(source)
     if not isinstance(source, sympy.Expr):
         raise InputError(f"a polynomial was expected, not {quoted(source)}")
-    return Sum(reader.terms(source, 0))
+    return reader.table(source) or Sum(reader.terms(source, 0))
 
 
 class _Reader:
@@ -52,7 +55,6 @@ class _Reader:
         self._scope, self._power, self._takes_complex = scope, power_in(scope), takes_complex(scope)
         self._symbols: dict[str, sympy.Symbol] = {}
         self._seen: dict[int, Term] = {}  # by identity, since hashing is slow in SymPy
-        self._monomials: dict[int, tuple[str, ...]] = {}  # those seen that are nothing more
         self._kept: list[sympy.Expr] = []  # alive, so that no other node takes their ids
 
     def poly(self, poly: sympy.Poly) -> Sum:
@@ -62,18 +64,41 @@ class _Reader:
         if not all(map(is_variable, poly.gens)):
             return Sum(self.terms(poly.as_expr(), 0))
         domain, names = poly.domain, [generator.names for generator in generators]
-        ends, leaves = _flattened(poly.rep.to_list(), len(names))
+        lengths, leaves = _flattened(poly.rep.to_list(), len(names))
         if domain.is_RR and (floats := _plain_floats(leaves)) is not None:
             places = np.flatnonzero(floats)
-            return Table(names, *_factors_at(places, ends), floats[places])
+            return Table(names, *_factors_at(places, lengths), floats[places])
         places = np.flatnonzero(list(map(bool, leaves)))
-        (which, owners), values = _factors_at(places, ends), [leaves[k] for k in places.tolist()]
+        which, owners = _factors_at(places, lengths)
+        values = [leaves[k] for k in places.tolist()]
         if domain.is_ZZ or domain.is_QQ:
             tops, bottoms = [int(c.numerator) for c in values], [int(c.denominator) for c in values]
             return Table(names, which, owners, *expression.as_ratios(tops, bottoms))
         monomials = Table(names, which, owners, np.ones(len(values))).terms
         pairs = zip(map(domain.to_sympy, values), monomials, strict=True)
         return Sum(self._scaled(value, [monomial], 0) for value, monomial in pairs)
+
+    def table(self, node: sympy.Expr) -> Table | None:
+        """A long sum of numbers times powers of variables; None for anything else."""
+        if not node.is_Add or len(node.args) < LEAST_TERMS:
+            return None
+        numbers, factors, ends = [], list[sympy.Expr](), [0]
+        for term in node.args:
+            own = term.args if term.is_Mul else (term,)
+            has_number = own[0].is_Number
+            numbers.append(own[0] if has_number else sympy.S.One)
+            factors += own[has_number:]
+            ends.append(len(factors))
+        if (values := _table_values(numbers)) is None:
+            return None
+        which, firsts = expression.kinds_of(map(id, factors))
+        names = []
+        for first in firsts.tolist():
+            factor = self._factor(factors[first], 0)
+            if factor.coefficient != 1 or factor.powers:
+                return None
+            names.append(factor.names)
+        return Table(names, which, np.repeat(np.arange(len(numbers)), np.diff(ends)), *values)
 
     def terms(self, node: sympy.Expr, depth: int) -> list[Term]:
         return [self._product(term, depth) for term in sympy.Add.make_args(node)]
@@ -82,11 +107,6 @@ class _Reader:
         if not node.is_Mul:
             return self._factor(node, depth)
         first, *rest = node.args
-        if depth == 0 and (value := _plain_number(first)):
-            try:  # nearly every term of a long expanded sum: a number times familiar powers
-                return Term(value, sum(map(self._monomials.__getitem__, map(id, rest)), ()))
-            except KeyError:
-                pass
         factors = [self._seen.get(id(factor)) or self._factor(factor, depth) for factor in rest]
         return self._scaled(first, factors, depth)
 
@@ -100,10 +120,8 @@ class _Reader:
 
     def _factor(self, node: sympy.Expr, depth: int) -> Term:
         if id(node) not in self._seen:
-            term = self._seen[id(node)] = self._new_factor(node, depth)
+            self._seen[id(node)] = self._new_factor(node, depth)
             self._kept.append(node)
-            if term.coefficient == 1 and not term.powers:
-                self._monomials[id(node)] = term.names
         return self._seen[id(node)]
 
     def _new_factor(self, node: sympy.Expr, depth: int) -> Term:
@@ -160,34 +178,53 @@ def _call_of(node: sympy.Expr, scope: ProblemScope) -> Callable[[list[Term]], Te
 
 
 def _flattened(nested: list[Any], depth: int) -> tuple[list[Integers], list[Any]]:
-    """For a `Poly`'s lists, which nest once for each variable: the offsets at which those of each
-    depth start and end among the next, and the numbers in the innermost.
+    """For a `Poly`'s lists, which nest once for each variable: the lengths of those at each
+    depth, and the numbers in the innermost.
 
     SymPy's own walk spends most of its time on finding that an inner list is zero. This one takes
     all the lists of one depth at once, the zeros among them.
     """
     parts = [nested]
-    ends: list[Integers] = []
+    lengths: list[Integers] = []
     for _ in range(depth):
-        inner: list[Any] = []
-        growing = itertools.accumulate(parts, operator.iconcat, initial=inner)
-        ends.append(np.fromiter(map(len, growing), np.intp, len(parts) + 1))
-        require_degree(int(np.diff(ends[-1]).max(initial=0)) - 1)
-        parts = inner
-    return ends, parts
+        lengths.append(_lengths(parts))
+        require_degree(int(lengths[-1].max(initial=0)) - 1)
+        parts = functools.reduce(operator.iconcat, parts, [])
+    return lengths, parts
 
 
-def _factors_at(places: Integers, ends: list[Integers]) -> tuple[Integers, Integers]:
+def _lengths(parts: Sequence[Sized]) -> Integers:
+    try:  # twice as fast as NumPy's own conversion
+        return np.frombuffer(bytes(map(len, parts)), np.uint8).astype(np.intp)
+    except ValueError:
+        return np.fromiter(map(len, parts), np.intp)
+
+
+def _factors_at(places: Integers, lengths: list[Integers]) -> tuple[Integers, Integers]:
     """A `Table`'s `which` and `owners`, for these of the numbers that `_flattened` gives."""
     which, owners = [], []
-    for variable, own in reversed(list(enumerate(ends))):
-        parents = np.repeat(np.arange(len(own) - 1), np.diff(own))[places]
-        exponents, places = own[1:][parents] - 1 - places, parents  # the highest power comes first
-        used = np.flatnonzero(exponents)
+    for variable, own in reversed(list(enumerate(lengths))):
+        parents = np.repeat(np.arange(len(own)), own)[places]
+        lasts = np.cumsum(own) - 1
+        exponents, places = lasts[parents] - places, parents  # the highest power comes first
+        used = np.flatnonzero(exponents > 0)
         owners.append(np.repeat(used, exponents[used]))
         which.append(np.full(len(owners[-1]), variable))
     order = np.argsort(everyone := np.concatenate(owners), kind="stable")
     return np.concatenate(which)[order], everyone[order]
+
+
+def _table_values(numbers: list[Any]) -> tuple[NDArray[Any], int | None] | None:
+    """A `Table`'s values and denominator; None unless the numbers are all of ordinary size."""
+    kinds = set(map(type, numbers))
+    if kinds == {sympy.Float}:
+        return None if (floats := _plain_floats(numbers)) is None else (floats, None)
+    if all(issubclass(kind, sympy.Rational) for kind in kinds):
+        tops, bottoms = [number.p for number in numbers], [number.q for number in numbers]
+        if max(-min(tops), max(tops), max(bottoms)).bit_length() < PLAIN_EXPONENT:
+            return expression.as_ratios(tops, bottoms)
+    values = list(map(_plain_number, numbers))
+    return None if None in values else (expression.as_values(values), None)
 
 
 def _plain_number(node: Any) -> float | Fraction | None:
