@@ -17,9 +17,7 @@ import numpy as np
 from sosbundle.arrays import Booleans, Floats, Integers
 from sosbundle.sdp.dense import product, symmetric_product
 from sosbundle.sdp.engines.bundle.whole_matrix import WholeMatrix
-from sosbundle.sdp.entries import entry_of
 from sosbundle.sdp.layout import (
-    SQRT2,
     Batch,
     Layout,
     diagonal_positions,
@@ -53,7 +51,7 @@ class Bundle:
         self.width = sum(self.small.sides) - 2
         self.weights = np.zeros(self.small.size)
         self._slots = {block: slot for slot, block in enumerate(self.bases, start=2)}
-        self._tail = self.small.size - len(whole.positions)
+        self.tail = self.small.size - len(whole.positions)  # where the whole blocks start in s
         self._large = [block for block in layout.large_blocks if block in self.bases]
 
     @classmethod
@@ -72,7 +70,7 @@ class Bundle:
     def lift(self, s: Floats) -> Floats:
         """The matrix W of the variables s."""
         W = s[0] * self.aggregate
-        W[self.whole.positions] += s[self._tail :]
+        W[self.whole.positions] += s[self.tail :]
         for block in self._large:
             P = self.bases[block]
             W[self.layout.span(block)] += pack(product(product(P, self.part(s, block)), P.T))
@@ -84,29 +82,13 @@ class Bundle:
     def restrict(self, V: Floats) -> Floats:
         """The adjoint of `lift`: ⟨W̄, V⟩ and each PᵀVP."""
         s = np.empty(self.small.size)
-        s[:2], s[self._tail :] = (self.aggregate @ V, 0.0), V[self.whole.positions]
+        s[:2], s[self.tail :] = (self.aggregate @ V, 0.0), V[self.whole.positions]
         for block in self._large:
             P, upper = self.bases[block], unpack_upper(V[self.layout.span(block)])
-            s[self._span(block)] = pack(product(P.T, symmetric_product(upper, P)))
+            s[self.span(block)] = pack(product(P.T, symmetric_product(upper, P)))
         for outer, inner, P in self._stacks:
             inner.scatter(P.mT @ outer.gather(V) @ P, s)
         return s
-
-    def lift_matrix(self, positions: Integers) -> Floats:
-        """The rows of the matrix of `lift` at these ascending packed positions."""
-        matrix = np.zeros((self.small.size, len(positions))).T
-        matrix[:, 0] = self.aggregate[positions]
-        matrix[:, self._tail :] = positions[:, None] == self.whole.positions
-        bounds = np.searchsorted(positions, self.layout.starts)
-        for block, P in self.bases.items():
-            inside = slice(bounds[block], bounds[block + 1])
-            rows, columns = entry_of(positions[inside] - self.layout.starts[block])
-            left = np.ascontiguousarray(P[rows].T) * np.where(rows == columns, 1 / SQRT2, 1.0)
-            right, own = np.ascontiguousarray(P[columns].T), matrix.T[self._span(block), inside]
-            for q, last in enumerate(diagonal_positions(P.shape[1])):
-                own[last - q : last + 1] = left[: q + 1] * right[q] + left[q] * right[: q + 1]
-                own[last] /= SQRT2
-        return matrix
 
     def gram(self) -> Floats:
         """The matrix of `restrict(lift(·))`. Only the aggregate is not orthogonal to the rest."""
@@ -115,9 +97,13 @@ class Bundle:
         gram[0] = gram[:, 0] = self.restrict(self.aggregate)
         return gram
 
+    def span(self, block: int) -> slice:
+        """The place in s of one of the blocks in `bases`."""
+        return self.small.span(self._slots[block])
+
     def part(self, s: Floats, block: int) -> Floats:
         """The matrix S of one of the blocks in `bases`."""
-        return unpack(s[self._span(block)])
+        return unpack(s[self.span(block)])
 
     @functools.cached_property
     def as_one(self) -> WholeMatrix:
@@ -132,7 +118,7 @@ class Bundle:
         """The places in s that belong to none of these blocks."""
         is_outside = np.ones(self.small.size, dtype=bool)
         for block in blocks:
-            is_outside[self._span(block)] = False
+            is_outside[self.span(block)] = False
         return np.flatnonzero(is_outside)
 
     def updated(
@@ -152,20 +138,17 @@ class Bundle:
         rest[0] = s[0]
         for block, (values, _, Q) in spectra.items():
             count = counts[block]
-            rest[self._span(block)] = pack((Q[:, count:] * values[count:]) @ Q[:, count:].T)
+            rest[self.span(block)] = pack((Q[:, count:] * values[count:]) @ Q[:, count:].T)
             if count:
                 past = product(self.bases[block], Q[:, :count])
                 bases[block] = np.linalg.qr(np.hstack([past, vectors.get(block, past[:, :0])]))[0]
         gamma = rest[self.small.diagonal].sum()
         aggregate = self.lift(rest / gamma) if gamma > floor else self.aggregate
         new = Bundle(self.layout, self.whole, bases, aggregate)
-        new.weights[:2], new.weights[new._tail :] = (gamma, s[SLACK]), s[self._tail :]
+        new.weights[:2], new.weights[new.tail :] = (gamma, s[SLACK]), s[self.tail :]
         for block, count in counts.items():
-            new.weights[new._span(block)][diagonal_positions(count)] = spectra[block][0][:count]
+            new.weights[new.span(block)][diagonal_positions(count)] = spectra[block][0][:count]
         return new
-
-    def _span(self, block: int) -> slice:
-        return self.small.span(self._slots[block])
 
     @functools.cached_property
     def _stacks(self) -> list[tuple[Batch, Batch, Floats]]:

@@ -25,6 +25,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from sosbundle.arrays import Floats
 from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.engines.bundle.curvature import Curvature, Metric
+from sosbundle.sdp.engines.bundle.images import Entries, Images
 from sosbundle.sdp.engines.bundle.model import Bundle
 from sosbundle.sdp.layout import Layout
 from sosbundle.sdp.program import Program
@@ -67,8 +68,8 @@ class Side(ABC):
     def rise(self) -> Floats:
         """The direction u that brings L*u nearest to I, and so raises all eigenvalues alike."""
 
-    def images(self, bundle: Bundle) -> Floats | None:
-        """The matrix of `forward(bundle.lift(·))`, where it is worth forming."""
+    def images(self, bundle: Bundle) -> Images | None:
+        """A quicker form of `forward(bundle.lift(·))`, if there is one."""
         return None
 
     def metric(self, x: Floats, lowest: float, bundle: Bundle, alpha: float) -> Metric | None:
@@ -76,7 +77,7 @@ class Side(ABC):
         return None
 
     def gram(self, bundle: Bundle) -> Floats:
-        """The inner products of the columns of that matrix, where it is not formed."""
+        """The inner products of the columns of that map, where there is no such form."""
         images = (self.forward(bundle.lift(unit)) for unit in np.eye(bundle.small.size))
         return np.array([bundle.restrict(self.backward(image)) for image in images])
 
@@ -129,7 +130,8 @@ class PrimalSide(Side):
     def gram(self, bundle: Bundle) -> Floats:
         if self.shortcut_entries(bundle) is None:
             return super().gram(bundle)
-        return bundle.gram() - self.affine.normal_gram(bundle.lift_matrix(self.affine.touched))
+        touched = Entries(bundle, self.affine.touched)
+        return bundle.gram() - self.affine.normal_gram(touched.matrix())
 
     def shortcut_entries(self, bundle: Bundle) -> int | None:
         """Where the equations touch few entries, the normal part is the one to form."""
@@ -164,7 +166,9 @@ class DualSide(Side):
         return self._set.project(x)
 
     def matrix(self, x: Floats) -> Floats:
-        return self._c + self.backward(x)
+        matrix = self._c.copy()
+        matrix[self._used] += self._minus_A.T @ x
+        return matrix
 
     def forward(self, W: Floats) -> Floats:
         return self._along_set(self._minus_A @ W[self._used])
@@ -181,10 +185,11 @@ class DualSide(Side):
         fit = lsqr(operator, self.layout.identity(), atol=1e-13, btol=1e-13, iter_lim=200)[0]
         return self._along_set(fit)
 
-    def images(self, bundle: Bundle) -> Floats | None:
+    def images(self, bundle: Bundle) -> Images | None:
         if not self._has_images(bundle):
             return None
-        return self._along_set(self._minus_A @ bundle.lift_matrix(self._used))
+        along_set = self._along_set if self._is_confined else None
+        return Images(self._minus_A, Entries(bundle, self._used), along_set)
 
     def metric(self, x: Floats, lowest: float, bundle: Bundle, alpha: float) -> Metric | None:
         if self._curvature is None or not self._has_images(bundle):
