@@ -66,7 +66,7 @@ def solve_problem(
     order = None if order is None else checked_order(problem, order)
     with controls.monitor() if monitor is None else contextlib.nullcontext(monitor) as monitor:
         plan = _followed(problem, order, controls, monitor, SHARES, known=known)
-        result = report(plan.climb, plan.account())
+        result = report(plan.climb, plan.close())
     if result.certificate is not None and plan.bounds.is_by_tree:
         quiet = replace(controls, callback=None, progress=False, branch=False)
         source = functools.partial(_plain_certificate, problem, order, quiet)
@@ -156,11 +156,14 @@ class Plan:
             self.climb.take(effort.wind_up())
         self.climb.wind_up()
 
-    def account(self) -> Account:
-        searches = (effort for effort in self._efforts if isinstance(effort, Branching))
+    def close(self) -> Account:
+        """Let the efforts go: they refer back, so their arrays would outlive the call."""
+        efforts, latest = self._efforts, self._latest
+        self._efforts, self._latest, self._ended = [], self._own, set()
+        searches = (effort for effort in efforts if isinstance(effort, Branching))
         return Account(
-            self._latest.rung if self.bounds.is_by_tree and self._latest.rung else self.climb.rung,
-            max(1, sum(effort.nodes for effort in self._efforts)),
+            latest.rung if self.bounds.is_by_tree and latest.rung else self.climb.rung,
+            max(1, sum(effort.nodes for effort in efforts)),
             any(search.is_out_of_budget for search in searches),
         )
 
@@ -268,5 +271,5 @@ class Plan:
     ) -> tuple[Bounds, Rung, int]:
         shares = replace(self._shares, budget=self._shares.budget / count, is_for_part=True)
         plan = _followed(part, self.climb.order, self._controls, monitor, shares, allowance)
-        account = plan.account()
+        account = plan.close()
         return plan.bounds, account.rung, account.nodes

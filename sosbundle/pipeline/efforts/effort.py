@@ -41,25 +41,25 @@ class Climbing(Effort):
     def __init__(self, climb: Climb, spent: float = 0.0) -> None:
         self.climb, self.spent = climb, spent
         self._price: float | None = 0.0
-        self._stage = self._choose
+        self._stage = Climbing._choose  # a bound method would keep the climb alive in a cycle
 
     def price(self, bounds: Bounds) -> float | None:
         return self._price
 
     def advance(self, bounds: Bounds) -> Finding:
-        self._stage()
+        self._stage(self)
         return Finding()
 
     def _choose(self) -> None:
         self._price = None
         if self.climb.prepare():
-            self._price, self._stage = self.climb.least_seconds(), self._assemble
+            self._price, self._stage = self.climb.least_seconds(), Climbing._assemble
 
     def _assemble(self) -> None:
-        self._price, self._stage = self.climb.seconds(), self._solve
+        self._price, self._stage = self.climb.seconds(), Climbing._solve
 
     def _solve(self) -> None:
-        price, self._price, self._stage = self._price or 0.0, 0.0, self._choose
+        price, self._price, self._stage = self._price or 0.0, 0.0, Climbing._choose
         self.climb.advance()
         self.spent += self.climb.seconds_spent(price)
         self.rung = self.climb.rung

@@ -69,8 +69,9 @@ class WithBox(Route):
         return self._near_best_point() if turn.engine.is_interior and self._may_recentre else ending
 
     def _wind_up(self) -> None:
-        if self._trial is not None:
-            self._trial.settle()
+        trial, self._trial = self._trial, None  # it refers back, and its arrays are large
+        if trial is not None:
+            trial.settle()
 
     def _by_low_rank(self, trial: BestIterate, eigensolver: Eigensolver, turn: Turn) -> Ending:
         ending = Ending.MOVED
