@@ -22,7 +22,8 @@ class Admission:
     def __init__(self, problem: Problem) -> None:
         self._strict, count = problem.strict, len(problem.variables)
         self._constraints = (*problem.equalities, *problem.inequalities)
-        self._closed, self._open = System(self._constraints, count), System(self._strict, count)
+        self._closed = System(self._constraints, count)
+        self._open = System(self._strict, count) if self._strict else None
         self._is_equality = np.arange(len(self._constraints)) < len(problem.equalities)
 
     def admits(self, x: Floats) -> bool:
@@ -30,7 +31,7 @@ class Admission:
 
     def is_inside(self, x: Floats) -> bool:
         """Whether the strict inequalities hold, exactly."""
-        if not self._strict:
+        if self._open is None:
             return True
         is_clear = self._open.values(x) > FEASIBILITY * self._open.magnitudes(x) + 1e-200
         doubtful = [self._strict[i] for i in np.flatnonzero(~is_clear)]

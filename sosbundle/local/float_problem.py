@@ -153,7 +153,12 @@ class FloatProblem:
     def length(self, point: Floats) -> float:
         """What distances near a point are measured against: how far it is from the frame's centre,
         or from the user's origin if that is nearer."""
-        return float(np.abs(point - self._origins).max(axis=1, initial=self.unit).min())
+        return float(self.lengths(point))
+
+    def lengths(self, points: Floats) -> Floats:
+        """The same for rows of points."""
+        offsets = np.abs(points[..., None, :] - self._origins)
+        return offsets.max(axis=-1, initial=self.unit).min(axis=-1)
 
     def magnitude(self, point: Floats) -> float:
         """The size of the objective's terms around a point; its rounding errors scale with it."""

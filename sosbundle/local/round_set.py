@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,17 +59,26 @@ class RoundSet:
         return cls(members, groups, np.arange(count + 1) < len(scaled.equalities))
 
     def project(self, points: Floats) -> Floats:
-        norms = np.sqrt(self.members @ points**2)
-        norms = np.maximum(norms, np.where(self.is_sphere, 1e-100, 1.0)[:, None])
+        norms = np.maximum(np.sqrt(self.members @ (points * points)), self._least_norms)
         norms[-1] = 1
-        return points / norms[self.groups]
+        return points / norms.take(self.groups, axis=0)
 
     def along(self, points: Floats, gradients: Floats) -> Floats:
         """The gradients less the parts that press on the boundary."""
         radial = self.members @ (points * gradients)
         radial[-1] = 0
-        pressing = self.is_sphere[:, None] | ((radial < 0) & (self.members @ points**2 > 1 - 1e-12))
-        return gradients - points * (radial * pressing)[self.groups]
+        if self._has_balls:
+            is_pressing = (radial < 0) & (self.members @ (points * points) > 1 - 1e-12)
+            radial *= self.is_sphere[:, None] | is_pressing
+        return gradients - points * radial.take(self.groups, axis=0)
+
+    @functools.cached_property
+    def _least_norms(self) -> Floats:
+        return np.where(self.is_sphere, 1e-100, 1.0)[:, None]
+
+    @functools.cached_property
+    def _has_balls(self) -> bool:
+        return not self.is_sphere[:-1].all()
 
 
 def projected_gradient(floats: FloatProblem, region: RoundSet, starts: Floats) -> Floats:
@@ -118,8 +128,9 @@ def projected_gradient(floats: FloatProblem, region: RoundSet, starts: Floats) -
             if step >= FINAL:
                 going[np.argsort(values)[FINALISTS:]] = False
         if not going.all():
-            points, values, slopes = points[:, going], values[going], slopes[:, going]
-            lengths, running = lengths[going], running[going]
+            kept = going.nonzero()[0]
+            points, slopes = points.take(kept, axis=1), slopes.take(kept, axis=1)
+            values, lengths, running = values[kept], lengths[kept], running[kept]
             if not len(running):
                 break
     return ends

@@ -59,8 +59,8 @@ class LocalSearch:
         )
         self._region = RoundSet.of(scaled)
         facts = scaled.domain.facts(scaled.problem)
-        in_balls = [i for ball in scaled.domain.balls for i in facts[ball].monomials.flat]
-        self._box = np.isin(np.arange(scaled.variables) + 1, in_balls)
+        in_balls = [int(i) for ball in scaled.domain.balls for i in facts[ball].monomials.flat]
+        self._box = np.bincount([0, *in_balls], minlength=scaled.variables + 1)[1:] > 0
         self.minimizers: list[LocalMinimum] = []
         self.points = self.ends = np.zeros((0, scaled.variables))
         self.beaten: list[LocalMinimum] = []
@@ -244,22 +244,22 @@ class LocalSearch:
     def _polish_the_best(self, points: Floats, close: float = CLOSE) -> None:
         values = self.floats.objective.values(points.T)
         is_infeasible = ~are_feasible(self.floats, points)
-        tried, fruitless = points[:0], 0
-        for index in np.lexsort((values, is_infeasible)):
-            point, value = points[index], values[index]
+        is_spent, reaches = ~np.isfinite(values), CLOSE * self.floats.lengths(points)
+        tried = fruitless = 0
+        for index in np.lexsort((values, is_infeasible)).tolist():
+            point, value = points[index], float(values[index])
             if value > self.value + CONTENDER * max(1.0, abs(value)):
                 self._passed_over.append(point)
                 continue
-            if not np.isfinite(value) or self._is_near(point, tried, 1e-3):
+            if is_spent[index]:
                 continue
             if value >= self.value - self.noise and self._leads_to_known(point, close):
                 continue
-            is_sated = (
-                len(tried) >= self._guided < SINGLE_STARTS and value >= self.value - self.noise
-            )
-            if is_sated or fruitless == MOST_FRUITLESS or (len(tried) and is_late(self._monitor)):
+            is_sated = tried >= self._guided < SINGLE_STARTS and value >= self.value - self.noise
+            if is_sated or fruitless == MOST_FRUITLESS or (tried and is_late(self._monitor)):
                 return
-            tried, minimum = np.vstack([tried, point]), polish(self.floats, point)
+            tried, minimum = tried + 1, polish(self.floats, point)
+            is_spent |= np.abs(points - point).max(axis=1, initial=0) <= reaches
             if minimum is not None and self._keep(minimum):
                 fruitless = 0
             elif self.minimizers:

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sosbundle.arrays import Floats, Integers
+from sosbundle.arrays import Booleans, Floats, Integers
 
 INDEX = np.int16
 MOST_VARIABLES = int(np.iinfo(INDEX).max) - 1
@@ -57,10 +57,16 @@ def group(rows: Integers, variables: int) -> tuple[Integers, Integers]:
     """An order that sorts the rows by rank, and where each run of equal rows starts in it."""
     if count(variables, rows.shape[1]) < 2**63:
         ranks = rank(rows, variables)
-        order = np.argsort(ranks, kind="stable")
-        return order, np.flatnonzero(np.diff(ranks[order], prepend=-1))
+        order = ranks.argsort(kind="stable")
+        return order, _firsts(ranks[order]).nonzero()[0]
     order = np.lexsort(rows.T)
     return order, np.flatnonzero(np.diff(rows[order], axis=0, prepend=-1).any(axis=1))
+
+
+def _firsts(ordered: Integers) -> Booleans:
+    is_first = np.ones(len(ordered), dtype=bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=is_first[1:])
+    return is_first
 
 
 def group_tagged(rows: Integers, tags: Integers, variables: int) -> tuple[Integers, Integers]:
@@ -121,7 +127,7 @@ def cancel_squares(rows: Integers, signs: Integers) -> Integers:
 
 def degrees(rows: Integers) -> Integers:
     if rows.size < LONG:
-        return np.count_nonzero(rows, axis=-1)
+        return (rows != 0).sum(axis=-1)
     return np.not_equal(rows.T, 0, order="C").sum(axis=0).T  # far quicker than along short rows
 
 
@@ -180,11 +186,11 @@ def stack(arrays: Sequence[Integers]) -> Integers:
 def distinct(rows: Integers, variables: int) -> tuple[Integers, Integers]:
     """The monomials that occur, by rank, and the position of each row among them."""
     total = count(variables, rows.shape[1])
-    if total <= len(rows):  # marking them is quicker than sorting
+    if max(total, LONG) <= len(rows):  # marking them is quicker than sorting
         ranks, occurs = rank(rows, variables), np.zeros(total, dtype=bool)
         occurs[ranks] = True
         return up_to(variables, rows.shape[1])[occurs], (np.cumsum(occurs) - 1)[ranks]
     order, starts = group(rows, variables)
     positions = np.empty(len(rows), dtype=np.intp)
-    positions[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(rows)))
+    positions[order] = starts.searchsorted(np.arange(len(rows)), side="right") - 1
     return rows[order[starts]], positions

@@ -44,16 +44,18 @@ def _pools_with_scs() -> ThreadpoolController:
 @contextmanager
 def blas_threads(side: int) -> Iterator[None]:
     """Use the threads that suit dense matrices of this side, never more than the user allows."""
-    pools = _blas_pools()
+    pools = _blas_pools().lib_controllers  # its own `limit` takes a large part of a small solve
     if side >= SMALLEST_THREADED_SIDE:
-        paths = [pool["filepath"] for pool in pools.info()]
-        numpys = [path for path in paths if _comes_with("numpy", path)]
-        pools = pools.select(filepath=numpys if len(paths) > 1 else [])
+        pools = [pool for pool in pools if len(pools) > 1 and _comes_with("numpy", pool.filepath)]
+    held = [(pool, count) for pool in pools if (count := pool.num_threads or 1) > 1]
     token = _is_single.set(_is_single.get() or side < SMALLEST_THREADED_SIDE)
     try:
-        with pools.limit(limits=1):
-            yield
+        for pool, _ in held:
+            pool.set_num_threads(1)
+        yield
     finally:
+        for pool, count in held:
+            pool.set_num_threads(count)
         _is_single.reset(token)
 
 

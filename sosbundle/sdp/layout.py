@@ -25,8 +25,10 @@ def triangle_size(side: int) -> int:
 
 def triangle_indices(side: int) -> tuple[Integers, Integers]:
     """The row and the column of each packed entry."""
-    columns, rows = np.tril_indices(side)
-    return rows, columns
+    lengths = np.arange(1, side + 1)
+    rows = np.arange(triangle_size(side))
+    rows -= (lengths.cumsum() - lengths).repeat(lengths)
+    return rows, (lengths - 1).repeat(lengths)
 
 
 def diagonal_positions(side: int) -> Integers:
