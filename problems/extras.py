@@ -1,4 +1,4 @@
-"""What other inputs and sets cost, as ratios to a plain dense solve in the same run."""
+"""What other inputs and sets cost, as ratios to a plainer solve in the same run."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ import sympy
 
 import sosbundle as sb
 from problems import measure
+from problems.loose import random_maxcut
 from problems.report import publish
 from sosbundle.polynomials import monomials as mono
 
@@ -22,8 +23,9 @@ REPEATS = 10
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "table",
-        choices=["inputs", "free"],
-        help="reading a quartic or moving its sphere; or Σx⁴ plus a cubic, without constraints",
+        choices=["inputs", "free", "maxcut"],
+        help="reading a quartic or moving its sphere; Σx⁴ plus a cubic, without constraints; "
+        "or Max-Cut as a polynomial problem",
     )
     parser.add_argument("variables", type=int, nargs="+")
     parser.add_argument("--seeds", type=int, default=10, help="of each size, for free")
@@ -33,6 +35,8 @@ def run(args: argparse.Namespace) -> None:
     measure.warm_up()
     if args.table == "inputs":
         rows = [row for d in args.variables for row in inputs(d)]
+    elif args.table == "maxcut":
+        rows = [maxcut(d) for d in args.variables]
     else:
         rows = [free(d, args.seeds) for d in args.variables]
     publish(rows, args.json)
@@ -62,6 +66,19 @@ def inputs(d: int) -> list[dict[str, Any]]:
         {"variables": d, "work": work, "seconds": own, "ratio": own / plain}
         for work, own in seconds.items()
     ]
+
+
+def maxcut(d: int) -> dict[str, Any]:
+    """The whole solve at order 1, against `solve_sdp` on its relaxation alone."""
+    problem = random_maxcut(d)
+    sdp = sb.relax(problem, 1, sparsity="none").sdp
+    whole, bare = _least_seconds(
+        {
+            "solve": lambda: sb.solve(problem, 1, sparsity="none", progress=False),
+            "solve_sdp": lambda: sb.solve_sdp(sdp, progress=False),
+        }
+    ).values()
+    return {"variables": d, "seconds": whole, "seconds of solve_sdp": bare, "ratio": whole / bare}
 
 
 def free(d: int, seeds: int) -> dict[str, Any]:

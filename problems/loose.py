@@ -37,7 +37,7 @@ def _on_signs(Q: Any, linear: Any, constant: float, sense: Any) -> sb.Problem:
     return sb.Problem(p, [sb.binary(p.variables, (-1, 1))], sense=sense)
 
 
-def _maxcut(d: int) -> sb.Problem:
+def random_maxcut(d: int) -> sb.Problem:
     edges = np.triu(np.random.default_rng(0).random((d, d)) < EDGE_SHARE, 1)
     return _on_signs(edges / -2, np.zeros(d), edges.sum() / 2, "max")
 
@@ -46,7 +46,7 @@ FAMILIES: dict[str, tuple[Callable[[int], sb.Problem], int]] = {  # with their o
     "broyden": (lambda d: _wide_sphere(sb.gallery.broyden(d)), 2),
     "rosenbrock": (lambda d: _wide_sphere(sb.gallery.rosenbrock(d)), 2),
     "tensor": (_tensor, 2),
-    "maxcut": (_maxcut, 1),
+    "maxcut": (random_maxcut, 1),
 }
 
 

@@ -88,3 +88,5 @@ def test_extras(tmp_path):
     assert (plain["ratio"], len(others)) == (1, 4)
     (row,) = rows_of(tmp_path, "extras", "free", "3", "--seeds", "2")
     assert row["optimal"] == 2
+    (row,) = rows_of(tmp_path, "extras", "maxcut", "30")
+    assert row["ratio"] == pytest.approx(row["seconds"] / row["seconds of solve_sdp"])

@@ -28,14 +28,15 @@ class Walks:
         return Walks(self._objective, self._hessian, points)
 
     def flip(self, walks: Integers, signs: Integers) -> None:
-        """One sign in each of some walks."""
+        """One sign in each of some walks, which ascend."""
         moves = -2 * self.points[walks, signs]
         self.points[walks, signs] += moves
         if self._hessian is None:
             self._evaluate(walks)
             return
-        self.values[walks] += moves * self.gradients[walks, signs]
-        self.gradients[walks] += moves[:, None] * self._hessian[signs]
+        rows = ... if len(walks) == len(self.points) else walks  # a view needs no copying back
+        self.values[rows] += moves * self.gradients[walks, signs]
+        self.gradients[rows] += moves[:, None] * self._hessian[signs]
 
     def _evaluate(self, walks: Integers) -> None:
         self.values[walks], gradients = self._objective.values_and_gradients(self.points[walks].T)

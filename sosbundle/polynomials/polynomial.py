@@ -226,14 +226,17 @@ class Polynomial(StoredTerms):
         return float(values[0]) if points.ndim == 1 else values.reshape(points.shape[:-1])
 
     def exact_value(self, point: Sequence[Exact]) -> Exact:
-        numbers, places = np.unique(self.monomials, return_inverse=True)
-        used = np.array([point[i - 1] if i else Fraction(1) for i in numbers.tolist()], object)
-        places = places.reshape(self.monomials.shape)
-        if len(places) > FEW_TERMS:
-            terms, at = self.as_terms(), Terms.of(numbers[:, None], used)
-            if (value := arithmetic.rational_value(terms._replace(rows=places), at)) is not None:
+        if len(self.monomials) > FEW_TERMS:
+            numbers, places = np.unique(self.monomials, return_inverse=True)
+            used = np.array([point[i - 1] if i else Fraction(1) for i in numbers.tolist()], object)
+            terms = self.as_terms()._replace(rows=places.reshape(self.monomials.shape))
+            value = arithmetic.rational_value(terms, Terms.of(numbers[:, None], used))
+            if value is not None:
                 return value
-        return simplified((self.exact_coefficients * used[places].prod(axis=1)).sum())
+        pairs = zip(self.monomials.tolist(), self.exact_coefficients, strict=True)
+        return simplified(
+            sum(math.prod((point[i - 1] for i in row if i), start=c) for row, c in pairs)
+        )
 
     def __neg__(self) -> Polynomial:
         terms = self.as_stored()
