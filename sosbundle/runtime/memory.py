@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import gc
 import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from sosbundle.errors import TooLargeError
 
 ALWAYS_AVAILABLE = 2**26  # not worth asking the system about
+LARGEST_REUSED_BLOCK = 31 * 2**20
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
 
@@ -51,6 +54,17 @@ def format_bytes(count: float) -> str:
         if count < 1000 * 1024**power:
             return f"{count / 1024**power:.3g} {unit}"
     return f"10^{math.log10(count) - 30 * math.log10(2):.0f} GiB"
+
+
+@functools.cache
+def keep_freed_pages() -> None:
+    """Let the C library reuse the pages of our temporaries, and not ask the system for new ones.
+
+    glibc holds on to twice the largest block that it has seen freed, if that is under 32 MiB.
+    This block is never written to, so it costs nothing, and other allocators ignore it.
+    """
+    with contextlib.suppress(MemoryError):
+        np.empty(LARGEST_REUSED_BLOCK, np.uint8)
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from sosbundle.errors import InputError
+from sosbundle.runtime.memory import keep_freed_pages
 from sosbundle.runtime.monitor import Iteration, Monitor
 from sosbundle.runtime.progress import progress_bar
 from sosbundle.sdp.engines.catalogue import ENGINES
@@ -81,6 +82,7 @@ class Controls:
     @contextmanager
     def monitor(self) -> Iterator[Monitor]:
         """The monitor of one call, with its clock started and its progress bar open."""
+        keep_freed_pages()
         callbacks = [] if self.callback is None else [self.callback]
         with progress_bar(self.progress) as bars:
             yield Monitor(self.max_iter, self.time_limit, [*bars, *callbacks])

@@ -1,6 +1,9 @@
 """A call's arrays are freed when it returns, and do not wait for the cycle collector."""
 
 import gc
+import platform
+import subprocess
+import sys
 
 import pytest
 
@@ -36,3 +39,22 @@ def test_nothing_large_outlives_a_call(case):
         assert alive() == before
     finally:
         gc.enable()
+
+
+FAULTS = """
+import resource, numpy as np, sosbundle as sb
+sb.minimize_on_sphere("x^4 + x*y")
+
+def faults():
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    arrays = [np.ones(2**18) for _ in range(10)]
+    return resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before
+
+print(faults(), sum(faults() for _ in range(20)))
+"""
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is about that allocator")
+def test_temporaries_reuse_their_pages():
+    first, later = map(int, subprocess.check_output([sys.executable, "-c", FAULTS]).split())
+    assert later <= first
