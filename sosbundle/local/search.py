@@ -24,7 +24,7 @@ LARGE_START_ENTRIES = 5000  # random starts times variables, in a large problem
 BLIND_STEPS = 8  # of Newton's method in a large problem, where such a start is seldom the best
 MOST_MINIMIZERS = 1024
 MOST_IMAGE_ENTRIES = 2**20  # mirror images times variables
-MOST_BEATEN = 32
+MOST_BEATEN, MOST_RIVALS = 32, 128
 MOST_FRUITLESS = 6  # polished points in a row that bring nothing new
 SAME = 1e-5  # polished minima this close are one, unless they are flat
 ENOUGH_FLAT = 48  # samples of a continuum; more of them are no longer news
@@ -50,6 +50,8 @@ class LocalSearch:
         Where the last batch of searches ended, feasible or not.
     revision
         Rises whenever `minimizers` or `beaten` may have changed.
+    searches
+        The batches so far.
     """
 
     def __init__(self, scaled: ScaledProblem, rng: np.random.Generator, monitor: Monitor) -> None:
@@ -64,7 +66,7 @@ class LocalSearch:
         self.minimizers: list[LocalMinimum] = []
         self.points = self.ends = np.zeros((0, scaled.variables))
         self.beaten: list[LocalMinimum] = []
-        self.revision, self._confirmed = 0, np.inf
+        self.revision, self.searches, self._confirmed = 0, 0, np.inf
         self._has_batches = bool(self._region) and scaled.variables >= FEWEST_RACE_VARIABLES
         self._guided = SINGLE_STARTS  # starts searched one by one; fewer, while they bring nothing
         self._orbits: list[tuple[LocalMinimum, Floats]] = []
@@ -151,6 +153,7 @@ class LocalSearch:
         starts = starts[np.isfinite(starts).all(axis=1)]
         if len(starts) == 0:
             return
+        self.searches += 1
         with self._monitor.phase("local search"), np.errstate(all="ignore"):
             self.ends = np.nan_to_num(self._descend(starts.T, is_guided).T)
             if self.floats.is_large:
@@ -160,25 +163,27 @@ class LocalSearch:
                 is_rough = self._has_batches and not is_guided
                 self._polish_the_best(self.ends, VALLEY / 3 if is_rough else CLOSE)
 
-    def polish_the_rest(self, margin: float = np.inf) -> None:
-        """Add to `beaten` from the searches that ended too high to be polished at the time, but
-        within a margin of the best value."""
-        ends = np.vstack([self.ends[:0], *self._passed_over])
+    def polish_the_rest(self) -> None:
+        """Add to `beaten` from the searches that ended too high to be polished at the time."""
+        ends, self._passed_over = np.vstack([self.ends[:0], *self._passed_over]), []
         with self._monitor.phase("local search"), np.errstate(all="ignore"):
-            is_far = self.floats.objective.values(ends.T) > self.value + margin
-            self._passed_over = [*ends[is_far]]
-            for end in self._most_promising(ends[~is_far])[: 2 if self.floats.is_large else None]:
+            for end in self._most_promising(ends)[: 2 if self.floats.is_large else None]:
                 if not is_late(self._monitor) and (minimum := polish(self.floats, end)):
                     self._keep(minimum)
 
-    def runners_up(self, margin: float) -> Floats:
-        """The local minima within a margin of the best value, best first."""
-        self._passed_over = [
-            p for p in self._passed_over if not self._is_near(p, self.points, VALLEY)
-        ]
-        self.polish_the_rest(margin)
-        near = (minimum.point for minimum in self.beaten if minimum.value <= self.value + margin)
-        return np.vstack([self.points[:0], *near])
+    def rivals(self) -> tuple[Floats, Floats]:
+        """The lowest other points at which searches ended, and how high they are above the best.
+
+        A violated constraint adds to the height, and a tie is as high as rounding error.
+        """
+        minima = [minimum.point for minimum in (*self.minimizers[1:], *self.beaten)]
+        ends = np.vstack([self.ends[:0], *minima, *self._passed_over])
+        with np.errstate(all="ignore"):
+            heights = self.floats.merits(ends.T) - self.value
+            order = np.argsort(heights)[: np.count_nonzero(heights < np.inf)]
+            _, firsts = np.unique(np.round(ends[order] / VALLEY), axis=0, return_index=True)
+        order = order[np.sort(firsts)[:MOST_RIVALS]]
+        return ends[order], np.maximum(heights[order], max(self.noise, np.finfo(float).eps))
 
     def images(self, minimum: LocalMinimum) -> Floats:
         """Its point, and the others that the problem's changes of sign make of it."""
@@ -246,7 +251,8 @@ class LocalSearch:
         is_infeasible = ~are_feasible(self.floats, points)
         is_spent, reaches = ~np.isfinite(values), CLOSE * self.floats.lengths(points)
         tried = fruitless = 0
-        for index in np.lexsort((values, is_infeasible)).tolist():
+        order = np.lexsort((values, is_infeasible))
+        for place, index in enumerate(order.tolist()):
             point, value = points[index], float(values[index])
             if value > self.value + CONTENDER * max(1.0, abs(value)):
                 self._passed_over.append(point)
@@ -257,6 +263,7 @@ class LocalSearch:
                 continue
             is_sated = tried >= self._guided < SINGLE_STARTS and value >= self.value - self.noise
             if is_sated or fruitless == MOST_FRUITLESS or (tried and is_late(self._monitor)):
+                self._passed_over.extend(points[order[place:]])
                 return
             tried, minimum = tried + 1, polish(self.floats, point)
             is_spent |= np.abs(points - point).max(axis=1, initial=0) <= reaches

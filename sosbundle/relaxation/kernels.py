@@ -1,4 +1,4 @@
-"""Vectors that a relaxation's Gram blocks must annihilate, or on which they are free to grow."""
+"""Vectors on which a relaxation's Gram blocks must vanish, or be small, or are free to grow."""
 
 from __future__ import annotations
 
@@ -42,6 +42,17 @@ def kernels_at(
         blocks = np.split(np.hstack(columns), np.cumsum([t.side for t in terms[:-1]], dtype=int))
         spans += [_span(block, 1e-6 * whole.weights.max()) for block in blocks]
     return {block: kernel for block, kernel in enumerate(spans) if kernel.size}
+
+
+def vectors_at(relaxation: Relaxation, points: Floats) -> dict[int, Floats]:
+    """The columns √g·v of some feasible points, in each block that is more than a number."""
+    vectors = []
+    for terms in relaxation.by_fact:
+        whole = joined(terms)
+        g = mono.evaluate(whole.g.monomials, points) @ whole.g.coefficients
+        columns = whole.vector(points).T * np.sqrt(np.maximum(g, 0))
+        vectors += np.split(columns, np.cumsum([t.side for t in terms[:-1]], dtype=int))
+    return {block: columns for block, columns in enumerate(vectors) if len(columns) > 1}
 
 
 def is_inactive(g: Enclosure, points: Floats) -> Booleans:

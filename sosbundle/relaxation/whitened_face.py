@@ -89,6 +89,12 @@ class WhitenedFace:
         """The hidden coordinates of each row."""
         return np.linalg.solve(self.axes, self._form.point(u).T).T
 
+    def vectors_at(self, u: Floats) -> Floats:
+        """For each row, a column on which a hidden point has the value of the form there."""
+        vectors = self.quadrics.weights * self.hidden_points(u)[:, self.quadrics.basis].prod(axis=2)
+        vectors[:, 0] = 0
+        return vectors.T
+
     def revealed_points(self, hidden: Floats) -> Floats:
         """The u that is about in the direction of each row."""
         return self._form.points_along(hidden @ self.axes.T)

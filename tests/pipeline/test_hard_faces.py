@@ -10,13 +10,18 @@ from sosbundle.local import search
 from sosbundle.pipeline.climb import scale_problem
 from sosbundle.pipeline.routes import best_iterate, face_course, on_face
 from sosbundle.runtime.monitor import Monitor
+from sosbundle.sdp.engines.thin import ThinDirections
+
+
+def without_the_pull(monkeypatch):
+    monkeypatch.setattr(ThinDirections, "add_pull", lambda self, sweep: None)
 
 
 def test_a_badly_scaled_face_is_balanced(monkeypatch):
     p = sb.gallery.rosenbrock(20)
     balanced = sb.minimize_on_sphere(p, 2, radius=4, max_iter=600)
     monkeypatch.setattr(face_course, "balancing_scales", lambda diagonal, excess: None)
-    monkeypatch.setattr(face_course, "MOST_NEAR", 0)
+    without_the_pull(monkeypatch)
     plain = sb.minimize_on_sphere(p, 2, radius=4, max_iter=600)
     assert balanced.status == plain.status == "optimal"
     assert balanced.certificate.verify()
@@ -38,7 +43,7 @@ def test_a_runner_up_that_nearly_ties_is_no_obstacle(monkeypatch):
     whitened = solve(linear)
     monkeypatch.setattr(on_face, "gains_by_whitening", lambda form: False)
     uncoupled = solve(linear)
-    monkeypatch.setattr(face_course, "MOST_NEAR", 0)
+    without_the_pull(monkeypatch)
     plain = solve(linear)
     for thin in whitened, uncoupled:
         assert (thin.status, thin.fun) == ("optimal", pytest.approx(1.00001 * tied.fun, rel=1e-9))
@@ -48,11 +53,63 @@ def test_a_runner_up_that_nearly_ties_is_no_obstacle(monkeypatch):
 def test_a_runner_up_that_pins_the_last_eigenvalue_is_uncoupled(monkeypatch):
     p = sb.gallery.rosenbrock(36)
     uncoupled = sb.minimize_on_sphere(p, 2, radius=0.6, sparsity="none")
-    monkeypatch.setattr(face_course, "MOST_PINNED", 0)
+    without_the_pull(monkeypatch)
     plain = sb.minimize_on_sphere(p, 2, radius=0.6, sparsity="none")
     assert uncoupled.status == plain.status == "optimal"
     assert uncoupled.certificate.verify()
     assert uncoupled.nit < 0.85 * plain.nit
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e-7])
+@pytest.mark.parametrize("region", [sb.sphere, sb.ball])
+@pytest.mark.parametrize("d", [8, 20])
+def test_sweeps_alone_prove_the_best_of_many_minima_that_nearly_tie(d, region, size):
+    noise, axes = size * sb.gallery.gaussian_quartic(d, 1), np.eye(d, dtype=int)
+    p = sb.Polynomial.from_terms(4 * axes, -np.ones(d)) + noise
+    result = sb.minimize(p, [region(p.variables)], order=2, sparsity="none", max_iter=150)
+    assert (result.status, set(result.steps)) == ("optimal", {"sweep"})
+    on_axes = p(np.vstack([axes, -axes])).min()
+    assert on_axes - 1e-5 < result.lower_bound <= on_axes
+    assert result.certificate.verify()
+
+
+def test_minimisers_too_many_for_one_face_are_pulled_instead():
+    axes = np.linalg.qr(np.random.default_rng(0).standard_normal((26, 26)))[0]
+    p = sb.Polynomial.from_tensor(-np.einsum("ai,aj,ak,al->ijkl", *[axes] * 4))
+    result = sb.minimize_on_sphere(p, 2, sparsity="none", max_iter=150)
+    assert (result.status, set(result.steps)) == ("optimal", {"sweep"})
+    assert result.fun == pytest.approx(-1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "region"),
+    [("plain", sb.ball), ("mirrored", sb.ball), ("balanced", sb.sphere), ("whitened", sb.sphere)],
+)
+def test_a_rivals_vectors_measure_its_height_on_every_face(monkeypatch, kind, region):
+    step, compared = face_course.Course._step, []
+
+    def compare(course, sweep):
+        points, heights = course._trial.route.search.rivals()
+        blocks = course.face.layout.unpack(sweep.X)
+        vectors = course._vectors_at(points).items()
+        compared.append((heights, sum(np.sum(blocks[k] @ u * u, axis=0) for k, u in vectors)))
+        return step(course, sweep)
+
+    def face(course, kernels):
+        trial = course._trial
+        program = trial.relaxation.program
+        scales = np.linspace(1, 3, sum(program.layout.sides))
+        return face_course.BalancedFace(program, kernels, scales, trial.monitor)
+
+    monkeypatch.setattr(face_course.Course, "_step", compare)
+    monkeypatch.setattr(on_face, "gains_by_whitening", lambda form: kind == "whitened")
+    if kind == "balanced":
+        monkeypatch.setattr(face_course.PlainCourse, "_face", face)
+    p = sb.gallery.gaussian_quartic(10 if kind == "plain" else 17)
+    sb.minimize(p, [region(p.variables)], order=2, sparsity="none", max_iter=2)
+    heights, values = compared[0]
+    assert len(heights) > 1
+    assert values == pytest.approx(heights, rel=1e-6, abs=1e-9)
 
 
 def test_a_rough_first_point_is_polished_rather_than_its_face_given_up(monkeypatch):

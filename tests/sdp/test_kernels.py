@@ -11,15 +11,15 @@ import scipy.sparse
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.density import Density
+from sosbundle.sdp.engines import thin
 from sosbundle.sdp.engines.face import BalancedFace, Face, balancing_scales
 from sosbundle.sdp.engines.history import CurvatureHistory
-from sosbundle.sdp.engines.sweeps import Sweeps, typical_eigenvalue
-from sosbundle.sdp.engines.thin import thin_deficit
+from sosbundle.sdp.engines.sweeps import Sweep, Sweeps, typical_eigenvalue
 from sosbundle.sdp.lapack import all_eigenpairs
 from sosbundle.sdp.layout import Layout, pack
 from sosbundle.sdp.packed import add_products, times
 from sosbundle.sdp.program import Program
-from sosbundle.sdp.spectrum import Eigensolver
+from sosbundle.sdp.spectrum import Deficit, Eigensolver
 
 
 def symmetric(rng, side):
@@ -107,20 +107,26 @@ def test_only_a_diagonal_with_many_large_entries_is_balanced():
     assert balancing_scales(uneven, 200) is None
 
 
-def test_the_thin_deficit_is_that_of_the_rest_and_the_coupling():
-    rng, layout = np.random.default_rng(7), Layout([8])
-    X, U = symmetric(rng, 8), scipy.linalg.orth(rng.standard_normal((8, 2)))
-    V = scipy.linalg.null_space(U.T)
+def pull_on(X, vectors, level, lowest):
+    sweep = Sweep(pack(X), Deficit(0 * pack(X), 1, len(X), lowest), level)
+    thin.ThinDirections(Layout([len(X)]), {0: vectors}).add_pull(sweep)
+    return sweep.deficit.matrix
 
-    def lacking(basis, level):
-        values, axes = np.linalg.eigh(basis.T @ X @ basis)
-        return basis @ axes * np.maximum(level - values, 0) @ (basis @ axes).T
 
-    coupling = V @ V.T @ X @ U @ U.T
-    deficit = thin_deficit(Eigensolver(layout), {0: U}, 5.0, pack(X), 0.1, rough=False)
-    expected = lacking(V, 0.1) + lacking(U, 0) - coupling - coupling.T
-    assert deficit.matrix == pytest.approx(pack(expected))
-    assert deficit.lowest <= np.linalg.eigvalsh(X)[0]
+@pytest.mark.parametrize("count", [1, 3, 7])
+def test_the_pull_is_minus_the_gradient_of_the_coupling_less_the_level_out_of_reach(count):
+    rng = np.random.default_rng(7)
+    X, V = symmetric(rng, 12), scipy.linalg.orth(rng.standard_normal((12, count)))
+    vectors = np.hstack([V, V]) * 1e5  # a repeat adds nothing
+    expected = -thin.STRENGTH * (X @ V @ V.T + V @ V.T @ X) / 2 - 0.1 * V @ V.T
+    assert pull_on(X, vectors, 0.1, -1.0) == pytest.approx(pack(expected), abs=1e-8)
+
+
+def test_the_pull_is_gone_once_the_sweeps_aim_well_below_a_direction():
+    rng = np.random.default_rng(7)
+    X, u = symmetric(rng, 12), 10 * np.eye(12, 1)  # X can be 0.01 there
+    assert pull_on(X, u, 0.01, -0.01).any()
+    assert not pull_on(X, u, 0.001, -0.001).any()
 
 
 @pytest.mark.parametrize("rough", [False, True])

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import enum
-import functools
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from sosbundle.arrays import Floats
 from sosbundle.pipeline.routes.best_iterate import BestIterate, Iterate
-from sosbundle.relaxation.kernels import are_of_one_point, kernels_at
+from sosbundle.relaxation.kernels import are_of_one_point, vectors_at
 from sosbundle.relaxation.mirror import mirror_axes
 from sosbundle.relaxation.size import has_most_terms
 from sosbundle.runtime.memory import has_memory
@@ -24,7 +23,7 @@ from sosbundle.sdp.engines.face import (
 )
 from sosbundle.sdp.engines.stall import Stall
 from sosbundle.sdp.engines.sweeps import Sweep, Sweeps
-from sosbundle.sdp.engines.thin import thin_deficit
+from sosbundle.sdp.engines.thin import ThinDirections
 from sosbundle.sdp.spectrum import Eigensolver
 
 # The face is let go once so many sweeps do not bring −λmin down to this share. On a thin interior
@@ -32,15 +31,10 @@ from sosbundle.sdp.spectrum import Eigensolver
 PATIENCE, PROGRESS = 30, 0.95
 DOUBTS = 6, 20  # sweeps in which −λmin does not halve, before local search is asked again
 HUNCHES = 2  # searches after the shorter wait, unless several starts have found the same minimum
-# Sweeps after which a slow face is examined for near ties, and for scales, whose remedy is dearer.
-TIE_REVIEW, SCALE_REVIEW = 10, 20
+FIRST_PULL_IF_SMALL = 5  # sweep; most small faces are done sooner than the pull would pay
+NEWS = 0.5  # the weight that new thin directions must add, to be worth a fresh start
+SCALE_REVIEW = 20  # sweeps, after which a slow face is examined for uneven scales
 NEARLY_DONE = 1e-3  # −λmin, as a share of the typical eigenvalue, below which they just go on
-# A minimum makes the face thin if it is above the best by less than the first share of the typical
-# eigenvalue; or, once progress is very slow, by less than the second share of the sweeps' level.
-TIED, NEAR, MOST_NEAR = 4e-4, 0.2, 4
-# So few eigenvalues under the level, with so little freedom, are pinned. If −λmin is also over DEEP
-# times the typical eigenvalue, a minimum within PINNING·|λmin| is worth the remedy's fresh start.
-MOST_PINNED, PINNED, DEEP, PINNING = 2, 0.15, 0.03, 0.4
 # An excess on X's diagonal that is worth balancing. Dense terms keep the small entries from zero.
 UNEVEN, UNEVEN_IF_DENSE = 10.0, 100.0
 BALANCING_BYTES = 60  # for each Gram entry, beyond what the plain face needs
@@ -63,13 +57,14 @@ class Course(ABC):
     misfit: float
     scales: Floats | None = None
     hints: Floats | None = None
+    _thin: ThinDirections | None
 
     def __init__(self, trial: BestIterate, most: float) -> None:
         self._trial, self._most, search = trial, most, trial.route.search
-        self._count, self._has_stalled = 0, False
+        self._count, self._searches, self._has_stalled = 0, 0, False
         self._hunches = 0 if search.is_confirmed else HUNCHES
         self._sweeps: Sweeps
-        self._watch_afresh()
+        self._start_afresh()
 
     def measure(self) -> Sweep:
         self._count += 1
@@ -85,14 +80,37 @@ class Course(ABC):
         return is_in_doubt
 
     @abstractmethod
-    def advance(self, sweep: Sweep, is_in_doubt: bool) -> Next: ...
+    def advance(self, sweep: Sweep) -> Next: ...
+
+    @abstractmethod
+    def _vectors_at(self, points: Floats) -> dict[int, Floats]:
+        """Columns for each hidden block, whose values uᵀXu add up to each point's height."""
 
     def _step(self, sweep: Sweep) -> Next:
-        is_over = self._has_stalled or sweep.deficit.rank == 0
-        return Next.GO_ON if not is_over and self._sweeps.step(sweep.deficit) else Next.GIVE_UP
+        if self._has_stalled or sweep.deficit.rank == 0:
+            return Next.GIVE_UP
+        is_due = self.face.layout.large_blocks or self._count >= FIRST_PULL_IF_SMALL
+        if is_due and not sweep.deficit.is_smoothed:
+            self._thin_directions(sweep).add_pull(sweep)
+        return Next.GO_ON if self._sweeps.step(sweep.deficit) else Next.GIVE_UP
 
-    def _watch_afresh(self) -> None:
+    def _thin_directions(self, sweep: Sweep) -> ThinDirections:
+        """Those of the best point's rivals, which each local search may add to."""
+        search = self._trial.route.search
+        if self._thin is None or self._searches < search.searches:
+            points, heights = search.rivals()
+            vectors = self._vectors_at(points) if len(points) else {}
+            vectors = {block: own / np.sqrt(heights) for block, own in vectors.items()}
+            found, self._searches = ThinDirections(self.face.layout, vectors), search.searches
+            if self._thin is None or found.weight(sweep) > self._thin.weight(sweep) + NEWS:
+                self._thin = found
+                self._sweeps.forget()  # its curvatures are those of another cost
+        return self._thin
+
+    def _start_afresh(self) -> None:
+        """On a face in new coordinates."""
         self._doubt, self._stall = Stall(), Stall(PATIENCE, PROGRESS)
+        self._thin = None
 
 
 class PlainCourse(Course):
@@ -116,42 +134,16 @@ class PlainCourse(Course):
         self.misfit = face.misfit(X) / face.lift
         self._sweeps = Sweeps(face.tangent, face.hide(X), face.lift, eigensolver.deficit)
         trial.offer(Iterate(X, SBMP.name))
-        self._near: Floats = trial.route.search.points[:0]
-        self._may_be_thin = scales is None  # the two remedies together are slower than either
-        self._restart = 0
 
-    def doubts(self, sweep: Sweep) -> bool:
-        return not self._has_just_restarted() and super().doubts(sweep)
-
-    def advance(self, sweep: Sweep, is_in_doubt: bool) -> Next:
-        if self._has_just_restarted():
-            return self._step(sweep)
-        count, near, lift = self._count, self._near, self.face.lift
-        is_slow = count >= TIE_REVIEW and -sweep.deficit.lowest > NEARLY_DONE * lift
-        if self._has_stalled and len(near) and count < self._most:
-            near, self._may_be_thin = near[:0], False  # uncoupling them asked too much
-        elif self._has_stalled or sweep.deficit.rank == 0:
-            return Next.GIVE_UP
-        elif is_slow and count == SCALE_REVIEW and self._is_unbalanced(sweep):
+    def advance(self, sweep: Sweep) -> Next:
+        is_slow = -sweep.deficit.lowest > NEARLY_DONE * self.face.lift and not self._has_stalled
+        if is_slow and self._count == SCALE_REVIEW and self._is_unbalanced(sweep):
             return Next.START_AGAIN
-        elif is_slow and self._may_be_thin and (margin := self._tie_margin(sweep, is_in_doubt)):
-            near = max(near, self._trial.route.search.runners_up(margin)[:MOST_NEAR], key=len)
-        if len(near) == len(self._near):
-            return self._step(sweep)
-        self._restart_past(near, sweep)
-        return Next.GO_ON
+        return self._step(sweep)
 
-    def _tie_margin(self, sweep: Sweep, is_in_doubt: bool) -> float:
-        """How far above the best a minimum may lie and yet be blamed; 0 if none is to be."""
-        margin, shortfall, lift = 0.0, -sweep.deficit.lowest, self.face.lift
-        if self._count == TIE_REVIEW or is_in_doubt:
-            margin = NEAR * sweep.level if self._doubt.waited == DOUBTS[1] else TIED * lift
-        is_pinned = sweep.deficit.rank <= MOST_PINNED and self._sweeps.freedom < PINNED
-        return max(margin, PINNING * shortfall) if is_pinned and shortfall > DEEP * lift else margin
-
-    def _has_just_restarted(self) -> bool:
-        """A higher level first undoes some progress."""
-        return self._restart > 0 and self._count == self._restart + 1
+    def _vectors_at(self, points: Floats) -> dict[int, Floats]:
+        vectors = vectors_at(self._trial.relaxation, points)
+        return {block: self.face.hide_vectors(block, own) for block, own in vectors.items()}
 
     def _face(self, kernels: dict[int, Floats]) -> Face:
         trial, monitor = self._trial, self._trial.monitor
@@ -177,13 +169,3 @@ class PlainCourse(Course):
         revealed = face.reveal(sweep.X + sweep.deficit.matrix)
         self.scales = balancing_scales(revealed[diagonal], excess)
         return self.scales is not None
-
-    def _restart_past(self, near: Floats, sweep: Sweep) -> None:
-        """Allow for the thinness that some nearly optimal points cause."""
-        face, relaxation = self.face, self._trial.relaxation
-        vectors = kernels_at(relaxation, near, [np.zeros(0)] * len(near)) if len(near) else {}
-        directions = face.beyond_kernels(vectors)
-        deficit_of = functools.partial(thin_deficit, self._eigensolver, directions, face.lift)
-        self._sweeps = Sweeps(face.tangent, sweep.X, face.lift, deficit_of, sweep.level)
-        self._near, self._restart, self._has_stalled = near, self._count, False
-        self._watch_afresh()

@@ -83,11 +83,11 @@ class _Faces:
             if self._closes(sweep, course.face, value):
                 return Ending.CLOSED
             self._monitor.check()
-            if is_in_doubt := course.doubts(sweep):
+            if course.doubts(sweep):
                 _search_below(trial, sweep, course.face)
                 if has_moved():
                     return Ending.MOVED
-            following = course.advance(sweep, is_in_doubt)
+            following = course.advance(sweep)
             del sweep
             if (hints := course.hints) is not None:
                 course.hints = None

@@ -32,7 +32,7 @@ MEMORY = 0.6  # the weight of the earlier deficits' moments
 DAMPING = 2.0  # the multiple of I that is added to moments whose mean eigenvalue is 1
 LEAST_SPREAD = 2.5  # of their eigenvalues, for a change to repay the sweeps' lost history
 WIDEST = 10.0  # eigenvalue, over the median
-BULK_LEVEL, LEVEL_KEPT = 0.12, 0.5  # of the eigenvalues' mean size at first; and at a whitening
+BULK_LEVEL, LEVEL_KEPT = 0.12, 0.7  # of the eigenvalues' mean size at first; and at a whitening
 PACE = Pace(last_early_level=7e-4, smoothed_step=1.75)
 FIRST_DOUBT = 30  # sweeps, or twice as many if the minimum is confirmed; the wait then doubles
 
@@ -75,10 +75,10 @@ class WhiteningCourse(Course):
             self._next_doubt = 2 * self._count
         return super().doubts(sweep) or is_in_doubt
 
-    def advance(self, sweep: Sweep, is_in_doubt: bool) -> Next:
+    def advance(self, sweep: Sweep) -> Next:
+        latest = self.face.quadrics.second_moments(sweep.deficit.matrix)  # the step adds to it
         if (following := self._step(sweep)) is not Next.GO_ON or sweep.deficit.is_smoothed:
             return following
-        latest = self.face.quadrics.second_moments(sweep.deficit.matrix)
         self._moments = MEMORY * self._moments + latest / np.trace(latest)
         if self._count == GUESS_AT:
             self._whiten(self._moments_of_ends())
@@ -87,6 +87,9 @@ class WhiteningCourse(Course):
             self.hints = self.face.revealed_points(directions.T[-HINTS:])
             self._whiten(directions * _damped(widths) @ directions.T)
         return following
+
+    def _vectors_at(self, points: Floats) -> dict[int, Floats]:
+        return {0: self.face.vectors_at(points)}
 
     def _is_ripe(self) -> bool:
         return self._count >= self._begun + LEAST_WAIT and self._sweeps.freedom < MOST_FREEDOM
@@ -101,7 +104,7 @@ class WhiteningCourse(Course):
         self.face, self._moments, self._begun = face, np.zeros(face.axes.shape), self._count
         level, deficit_of = min(level, FIRST_LEVEL * face.lift), self._eigensolver.deficit
         self._sweeps = Sweeps(face.tangent, X, face.lift, deficit_of, level, PACE)
-        self._watch_afresh()
+        self._start_afresh()
 
     def _whiten(self, moments: Floats) -> None:
         widths = np.linalg.eigvalsh(moments)

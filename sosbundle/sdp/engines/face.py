@@ -24,18 +24,18 @@ from sosbundle.sdp.affine import AffineSet
 from sosbundle.sdp.dense import product
 from sosbundle.sdp.engines.kernel_equations import KernelEquations, spreading_matrix
 from sosbundle.sdp.engines.sweeps import typical_eigenvalue
-from sosbundle.sdp.layout import triangle_indices
+from sosbundle.sdp.layout import Layout, triangle_indices
 from sosbundle.sdp.packed import add_products, times
 from sosbundle.sdp.program import Program
 
 ROUNDING = 1e-14  # entries of a reflected kernel below this are zero
-DISTINCT = 1e-3  # the sine of an angle to a kernel
 UNEVEN_SHARE = 0.02  # of a diagonal
 
 
 class HiddenFace(Protocol):
     """A face whose points are kept in a form that suits the sweeps."""
 
+    layout: Layout
     lift: float  # the typical eigenvalue of a hidden point, which its kernel is raised to
     stretch: float  # the most by which a negative eigenvalue grows when its point is revealed
 
@@ -83,15 +83,10 @@ class Face:
     def reveal_dual(self, Z: Floats) -> Floats:
         return Z
 
-    def beyond_kernels(self, vectors: Mapping[int, Floats]) -> dict[int, Floats]:
-        """Orthonormal columns for what some more vectors add to each block's kernel."""
-        added = {}
-        for block, columns in vectors.items():
-            kernel = self.kernels.get(block, columns[:, :0])
-            left, sizes, _ = np.linalg.svd(columns - kernel @ (kernel.T @ columns), False)
-            if sizes[0] > DISTINCT:
-                added[block] = left[:, sizes > DISTINCT]
-        return added
+    def hide_vectors(self, block: int, vectors: Floats) -> Floats:
+        """Columns on which a hidden block has the values that the revealed one has on these."""
+        kernel = self.kernels.get(block, vectors[:, :0])
+        return vectors - kernel @ (kernel.T @ vectors)
 
     def _add_on_kernels(self, X: Floats, amount: float) -> Floats:
         X = X.copy()
@@ -157,8 +152,8 @@ class MirroredFace(Face):
     def reveal_dual(self, Z: Floats) -> Floats:
         return self._reflect(Z.astype(float))
 
-    def beyond_kernels(self, vectors: Mapping[int, Floats]) -> dict[int, Floats]:
-        return super().beyond_kernels({b: self._turn(b, V) for b, V in vectors.items()})
+    def hide_vectors(self, block: int, vectors: Floats) -> Floats:
+        return super().hide_vectors(block, self._turn(block, vectors))
 
     def _turn(self, block: int, columns: Floats) -> Floats:
         return columns - 2 * self._axes[block] @ (self._axes[block].T @ columns)
@@ -185,7 +180,8 @@ class BalancedFace(Face):
         )
         self.stretch = float(scales.max() ** 2)
         scaled = replace(program, A=program.A @ scipy.sparse.diags_array(self._factors))
-        super().__init__(AffineSet(scaled, monitor), self._rescaled(kernels), monitor)
+        kernels = {b: np.linalg.qr(self._scales[b][:, None] * V)[0] for b, V in kernels.items()}
+        super().__init__(AffineSet(scaled, monitor), kernels, monitor)
 
     def nearest(self, X: Floats) -> Floats:
         return self._factors * super().nearest(X / self._factors)
@@ -205,11 +201,8 @@ class BalancedFace(Face):
     def typical(self, X: Floats) -> float:
         return super().typical(X / self._factors)
 
-    def beyond_kernels(self, vectors: Mapping[int, Floats]) -> dict[int, Floats]:
-        return super().beyond_kernels(self._rescaled(vectors))
-
-    def _rescaled(self, vectors: Mapping[int, Floats]) -> dict[int, Floats]:
-        return {b: np.linalg.qr(self._scales[b][:, None] * V)[0] for b, V in vectors.items()}
+    def hide_vectors(self, block: int, vectors: Floats) -> Floats:
+        return super().hide_vectors(block, self._scales[block][:, None] * vectors)
 
 
 def balancing_scales(diagonal: Floats, excess: float) -> Floats | None:

@@ -76,14 +76,14 @@ class Sweeps:
         self._tangent, self._scale, self._deficit_of = tangent, scale, deficit_of
         self.X, self.level, self.freedom = X, level or FIRST_LEVEL * scale, 1.0
         self._shortfall = 0.0
-        self._forget()
+        self.forget()
 
     def measure(self) -> Sweep:
         is_rough = max(self.level, self._shortfall) > FINEST_ROUGH_LEVEL * self._scale
         deficit = self._deficit_of(self.X, self.level, rough=is_rough, loose=True)
         self._shortfall = -deficit.lowest
         if deficit.lowest >= 0:  # a proof is likely to follow, and needs the memory
-            self._forget()
+            self.forget()
         return Sweep(self.X, deficit, self.level)
 
     def step(self, deficit: Deficit) -> bool:
@@ -106,7 +106,7 @@ class Sweeps:
             self.level = _next_level(self.level, deficit, self.freedom, self._early)
         return True
 
-    def _forget(self) -> None:
+    def forget(self) -> None:
         self._history, self._retreats = CurvatureHistory(len(self.X), OVERSHOOT), 0
         self._costs: deque[float] = deque(maxlen=RECENT)
 
