@@ -21,7 +21,7 @@ STRENGTH = 0.7  # of the added cost, for a direction with all its weight
 # A direction has half its weight if its ε is these shares of −λmin and of the level, together.
 OF_SHORTFALL, OF_LEVEL = 0.1, 0.5
 # The least weight that is worth its products: for a block's first few, and for the dearer rest.
-LIGHTEST, LIGHTEST_OF_MANY = 0.1, 0.8
+LIGHTEST, LIGHTEST_OF_MANY = 0.25, 0.8
 
 
 class ThinDirections:
