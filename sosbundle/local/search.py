@@ -172,16 +172,18 @@ class LocalSearch:
                     self._keep(minimum)
 
     def rivals(self) -> tuple[Floats, Floats]:
-        """The lowest other points at which searches ended, and how high they are above the best.
+        """The lowest other feasible points where searches ended, and their heights above the best.
 
-        A violated constraint adds to the height, and a tie is as high as rounding error.
+        A slight violation adds to the height, and a tie is as high as rounding error.
         """
         minima = [minimum.point for minimum in (*self.minimizers[1:], *self.beaten)]
         ends = np.vstack([self.ends[:0], *minima, *self._passed_over])
         with np.errstate(all="ignore"):
+            ends = ends[are_feasible(self.floats, ends)]
             heights = self.floats.merits(ends.T) - self.value
-            order = np.argsort(heights)[: np.count_nonzero(heights < np.inf)]
-            _, firsts = np.unique(np.round(ends[order] / VALLEY), axis=0, return_index=True)
+        order = np.argsort(heights)
+        order = order[np.isfinite(heights[order]) & (heights[order] >= -self.noise)]
+        _, firsts = np.unique(np.round(ends[order] / VALLEY), axis=0, return_index=True)
         order = order[np.sort(firsts)[:MOST_RIVALS]]
         return ends[order], np.maximum(heights[order], max(self.noise, np.finfo(float).eps))
 

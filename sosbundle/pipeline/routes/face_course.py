@@ -57,11 +57,12 @@ class Course(ABC):
     misfit: float
     scales: Floats | None = None
     hints: Floats | None = None
-    _thin: ThinDirections | None
+    _thin: ThinDirections
+    _searches: int  # the batches of local search that `_thin` allows for
 
     def __init__(self, trial: BestIterate, most: float) -> None:
         self._trial, self._most, search = trial, most, trial.route.search
-        self._count, self._searches, self._has_stalled = 0, 0, False
+        self._count, self._has_stalled = 0, False
         self._hunches = 0 if search.is_confirmed else HUNCHES
         self._sweeps: Sweeps
         self._start_afresh()
@@ -91,26 +92,25 @@ class Course(ABC):
             return Next.GIVE_UP
         is_due = self.face.layout.large_blocks or self._count >= FIRST_PULL_IF_SMALL
         if is_due and not sweep.deficit.is_smoothed:
-            self._thin_directions(sweep).add_pull(sweep)
+            if self._searches < self._trial.route.search.searches:
+                self._review_rivals(sweep)
+            self._thin.add_pull(sweep)
         return Next.GO_ON if self._sweeps.step(sweep.deficit) else Next.GIVE_UP
 
-    def _thin_directions(self, sweep: Sweep) -> ThinDirections:
-        """Those of the best point's rivals, which each local search may add to."""
+    def _review_rivals(self, sweep: Sweep) -> None:
         search = self._trial.route.search
-        if self._thin is None or self._searches < search.searches:
-            points, heights = search.rivals()
-            vectors = self._vectors_at(points) if len(points) else {}
-            vectors = {block: own / np.sqrt(heights) for block, own in vectors.items()}
-            found, self._searches = ThinDirections(self.face.layout, vectors), search.searches
-            if self._thin is None or found.weight(sweep) > self._thin.weight(sweep) + NEWS:
-                self._thin = found
-                self._sweeps.forget()  # its curvatures are those of another cost
-        return self._thin
+        (points, heights), self._searches = search.rivals(), search.searches
+        vectors = self._vectors_at(points) if len(points) else {}
+        vectors = {block: own / np.sqrt(heights) for block, own in vectors.items()}
+        found = ThinDirections(self.face.layout, vectors)
+        if found.weight(sweep) > self._thin.weight(sweep) + NEWS:
+            self._thin = found
+            self._sweeps.forget()  # its curvatures are those of another cost
 
     def _start_afresh(self) -> None:
         """On a face in new coordinates."""
         self._doubt, self._stall = Stall(), Stall(PATIENCE, PROGRESS)
-        self._thin = None
+        self._thin, self._searches = ThinDirections(self._trial.relaxation.layout, {}), 0
 
 
 class PlainCourse(Course):
