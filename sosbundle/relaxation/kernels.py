@@ -39,7 +39,7 @@ def kernels_at(
                 table = table or MonomialTable(whole.basis, points.shape[1])
                 slopes = table.jacobian(points[index]) @ flat_directions[index]
                 columns.append(whole.weights[:, None] * slopes)
-        blocks = np.split(np.hstack(columns), np.cumsum([t.side for t in terms[:-1]], dtype=int))
+        blocks = _by_block(np.hstack(columns), terms)
         spans += [_span(block, 1e-6 * whole.weights.max()) for block in blocks]
     return {block: kernel for block, kernel in enumerate(spans) if kernel.size}
 
@@ -49,15 +49,23 @@ def vectors_at(relaxation: Relaxation, points: Floats) -> dict[int, Floats]:
     vectors = []
     for terms in relaxation.by_fact:
         whole = joined(terms)
-        g = mono.evaluate(whole.g.monomials, points) @ whole.g.coefficients
-        columns = whole.vector(points).T * np.sqrt(np.maximum(g, 0))
-        vectors += np.split(columns, np.cumsum([t.side for t in terms[:-1]], dtype=int))
+        roots = np.sqrt(np.maximum(_values(whole.g, points), 0))
+        vectors += _by_block(whole.vector(points).T * roots, terms)
     return {block: columns for block, columns in enumerate(vectors) if len(columns) > 1}
 
 
 def is_inactive(g: Enclosure, points: Floats) -> Booleans:
     """At which rows of u an inequality holds with room to spare."""
-    return mono.evaluate(g.monomials, points) @ g.coefficients > INACTIVE
+    return _values(g, points) > INACTIVE
+
+
+def _values(g: Enclosure, points: Floats) -> Floats:
+    return mono.evaluate(g.monomials, points) @ g.coefficients
+
+
+def _by_block(columns: Floats, terms: list[GramTerm]) -> list[Floats]:
+    """Each term's rows, of columns on the terms joined."""
+    return np.split(columns, np.cumsum([term.side for term in terms[:-1]], dtype=int))
 
 
 def lift_idle(relaxation: Relaxation, X: Floats, amount: float) -> None:

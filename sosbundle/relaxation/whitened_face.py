@@ -23,6 +23,7 @@ import scipy.linalg
 from scipy.sparse.linalg import LinearOperator
 
 from sosbundle.arrays import Floats, Sparse
+from sosbundle.polynomials import monomials as mono
 from sosbundle.relaxation.quadrics import Coefficients
 from sosbundle.relaxation.quartic_form import QuarticForm
 from sosbundle.sdp.affine import AffineSet
@@ -91,7 +92,8 @@ class WhitenedFace:
 
     def vectors_at(self, u: Floats) -> Floats:
         """For each row, a column on which a hidden point has the value of the form there."""
-        vectors = self.quadrics.weights * self.hidden_points(u)[:, self.quadrics.basis].prod(axis=2)
+        quadrics = self.quadrics
+        vectors = quadrics.weights * mono.evaluate(quadrics.basis + 1, self.hidden_points(u))
         vectors[:, 0] = 0
         return vectors.T
 

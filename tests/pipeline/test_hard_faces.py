@@ -19,9 +19,9 @@ def without_the_pull(monkeypatch):
 
 def test_a_badly_scaled_face_is_balanced(monkeypatch):
     p = sb.gallery.rosenbrock(20)
+    without_the_pull(monkeypatch)  # it would save some of the sweeps itself
     balanced = sb.minimize_on_sphere(p, 2, radius=4, max_iter=600)
     monkeypatch.setattr(face_course, "balancing_scales", lambda diagonal, excess: None)
-    without_the_pull(monkeypatch)
     plain = sb.minimize_on_sphere(p, 2, radius=4, max_iter=600)
     assert balanced.status == plain.status == "optimal"
     assert balanced.certificate.verify()

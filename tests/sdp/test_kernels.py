@@ -16,7 +16,7 @@ from sosbundle.sdp.engines.face import BalancedFace, Face, balancing_scales
 from sosbundle.sdp.engines.history import CurvatureHistory
 from sosbundle.sdp.engines.sweeps import Sweep, Sweeps, typical_eigenvalue
 from sosbundle.sdp.lapack import all_eigenpairs
-from sosbundle.sdp.layout import Layout, pack
+from sosbundle.sdp.layout import Layout, pack, triangle_indices
 from sosbundle.sdp.packed import add_products, times
 from sosbundle.sdp.program import Program
 from sosbundle.sdp.spectrum import Deficit, Eigensolver
@@ -46,6 +46,11 @@ def program_through(rng, layout, X, equations, is_private):
     B = rng.standard_normal((equations, 2))
     A, B = scipy.sparse.csr_array(A), scipy.sparse.csr_array(B)
     return Program(layout, np.zeros(layout.size), A, A @ X, B, np.zeros(2))
+
+
+@pytest.mark.parametrize("side", [0, 1, 2, 9])
+def test_the_packed_entries_are_those_of_the_upper_triangle_by_columns(side):
+    assert np.array_equal(triangle_indices(side), np.tril_indices(side)[::-1])
 
 
 def test_packing_keeps_inner_products():

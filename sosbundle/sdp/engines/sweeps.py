@@ -107,6 +107,7 @@ class Sweeps:
         return True
 
     def forget(self) -> None:
+        """Drop the history of steps and costs."""
         self._history, self._retreats = CurvatureHistory(len(self.X), OVERSHOOT), 0
         self._costs: deque[float] = deque(maxlen=RECENT)
 
