@@ -107,8 +107,12 @@ class Bounds:
         """The gap that a lower bound leaves, as a multiple of the gap allowed."""
         if self.incumbent is None or not math.isfinite(width := self.upper - lower):
             return math.inf
-        is_open = width > 0 and self.incumbent.value >= self.futile
+        is_open = width > 0 and not self.is_futile
         return width / self.allowance(self.incumbent.value) if is_open else 0.0
+
+    @property
+    def is_futile(self) -> bool:
+        return self.incumbent is not None and self.incumbent.value < self.futile
 
     @property
     def is_closed(self) -> bool:

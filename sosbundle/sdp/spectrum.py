@@ -12,7 +12,7 @@ import numpy as np
 from sosbundle.arrays import Floats
 from sosbundle.sdp.dense import gram_upper, orthonormal, product, symmetric_product
 from sosbundle.sdp.density import Density, smooth_deficit
-from sosbundle.sdp.lapack import all_eigenpairs, lowest_eigenpairs
+from sosbundle.sdp.lapack import Spectrum, lowest_eigenpairs
 from sosbundle.sdp.layout import Layout, diagonal_positions, pack, unpack_upper
 from sosbundle.sdp.shift_invert import Accuracy, refine_lowest
 
@@ -66,9 +66,11 @@ class Eigensolver:
         self._rng = np.random.default_rng(0) if rng is None else rng
         self._last: dict[int, Pairs] = {}
         self._smoothed: set[int] = set()  # blocks that have been seen, but have no eigenvectors
+        self._may_smooth = not exact
 
-    def forget(self) -> None:
-        """The next matrix is far from the last."""
+    def forget(self, *, is_near_cone: bool = False) -> None:
+        """The next matrix is far from the last. Near the cone, its deficit must be exact."""
+        self._may_smooth = not (self.exact or is_near_cone)
         self._last.clear()
         self._smoothed.clear()
 
@@ -126,7 +128,7 @@ class Eigensolver:
     def _likeness(self, block: int, packed: Floats, level: float) -> Deficit | None:
         """Of the deficit of a new block that has many eigenvalues under the level."""
         side, is_new = self.layout.sides[block], block not in {*self._last, *self._smoothed}
-        if self.exact or not is_new or side < SMALLEST_ITERATED_SIDE:
+        if not (self._may_smooth and is_new) or side < SMALLEST_ITERATED_SIDE:
             return None
         upper = unpack_upper(packed)
         density = Density.of(upper, self._rng.standard_normal(side))
@@ -167,9 +169,9 @@ class Eigensolver:
             found = self._afresh(block, packed, level)
         if found is not None:
             return found
-        values, vectors = all_eigenpairs(unpack_upper(packed))
-        width = int(WIDENING * np.searchsorted(values, level)) + SPARE_VECTORS
-        return values[:width].astype(float), vectors[:, :width].copy(order="F")
+        spectrum = Spectrum(unpack_upper(packed))
+        width = int(WIDENING * np.searchsorted(spectrum.values, level)) + SPARE_VECTORS
+        return spectrum.values[:width].astype(float), spectrum.lowest_vectors(width)
 
     def _afresh(self, block: int, packed: Floats, level: float) -> Pairs | None:
         """The lowest eigenpairs, perhaps not all that are under the level, from random vectors."""

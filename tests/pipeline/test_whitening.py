@@ -11,6 +11,7 @@ from sosbundle.local.search import LocalSearch
 from sosbundle.pipeline.climb import scale_problem
 from sosbundle.pipeline.routes import on_face, whitening_course
 from sosbundle.runtime.monitor import Monitor
+from sosbundle.sdp.engines.reflections import Reflections
 from tests.checks import assert_optimal, assert_sound
 
 SIGNS = 15
@@ -92,6 +93,61 @@ def test_whitening_saves_sweeps(monkeypatch, problem):
     plain = sb.solve(problem, 2, sparsity="none")
     assert_optimal(whitened, plain.fun)
     assert whitened.nit < 0.7 * plain.nit
+
+
+@pytest.fixture
+def crowds(monkeypatch):
+    """One for each reflection that has been taken."""
+    seen, step = [], Reflections.step
+    monkeypatch.setattr(Reflections, "step", lambda *a: seen.append(step(*a)) or seen[-1])
+    return seen
+
+
+def test_reflections_save_sweeps(monkeypatch, crowds):
+    problem = sb.Problem(powers_and_cubic(33, 5))
+    reflected = sb.solve(problem)
+    assert crowds[-1].is_raised
+    monkeypatch.setattr(whitening_course, "LEAST_CROWD", np.inf)
+    swept = sb.solve(problem)
+    assert_optimal(reflected, swept.fun)
+    assert reflected.nit < 0.75 * swept.nit
+
+
+def test_a_stop_among_reflections_is_sound(crowds):
+    p = powers_and_cubic(32, 4)
+    problem = sb.Problem(p, [sb.sphere(p.variables, 63)])
+    optimum = solve(problem).fun
+
+    def stop(_):
+        if len(crowds) == steps:
+            raise StopIteration
+
+    for steps in (1, 3, 4):
+        crowds.clear()
+        stopped = solve(problem, callback=stop)
+        assert_sound(stopped, optimum)
+        assert (stopped.stop_reason, len(crowds)) == ("interrupted", steps)
+
+
+def test_reflections_let_go_of_a_loose_relaxation(crowds, monkeypatch):
+    monkeypatch.setattr(whitening_course, "LEAST_CROWD", 0)
+    p = sb.gallery.gaussian_quartic(20, 2)
+    result = solve(sb.Problem(p, [sb.binary(p.variables, (-1, 1))]), max_iter=40)
+    assert crowds[-1].is_sunk
+    assert result.steps["sweep"] < 40
+    assert (result.status, result.certificate.verify()) == ("bound", True)
+
+
+def test_a_claim_that_a_better_point_refutes_gets_no_further_face(courses, monkeypatch):
+    problems = [sb.Problem(powers_and_cubic(26, seed)) for seed in range(6)]
+    optima = [sb.solve(problem).fun for problem in problems]
+    courses.clear()
+    monkeypatch.setattr("sosbundle.local.search.HOPS", 0)
+    monkeypatch.setattr("sosbundle.local.search.BATCHED_STARTS", 8)
+    for problem, optimum in zip(problems, optima, strict=True):
+        assert_optimal(sb.solve(problem), optimum)
+    claims = [course._trial for course in courses]
+    assert len(claims) == len(set(claims)) > len(problems)
 
 
 def test_hops_find_minima_that_random_starts_miss():

@@ -98,8 +98,9 @@ class Detour(Effort):
             x = reduction.lifted(found.x)
             if reduction.keeps_points:
                 self._work.best.offer(replace(found, x=x))
-            elif found.value < climbing.climb.bounds.futile and not self._is_over:
+            elif climbing.climb.bounds.is_futile and not self._is_over:
                 self._is_over = True  # the claim is false, or has no room
                 self._work.best.search_from(x)
+                self._work.search.hop()  # it has missed one minimum, and may have missed more
         certificate = reduction.invert(known.certificate)
         return Finding(certificate, known.solver if certificate else "")

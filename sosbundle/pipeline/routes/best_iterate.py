@@ -95,7 +95,7 @@ class BestIterate:
         return self.route.bounds.is_closed
 
     def settle(self) -> None:
-        if (best := self.best) is None or best is self._proved:
+        if (best := self.best) is None or best is self._proved or self.route.bounds.is_futile:
             return
         with self.monitor.phase("proof"), blas_threads(max(self.relaxation.blocks)):
             X, free = best.X, best.free

@@ -39,6 +39,8 @@ def solve_on_faces(trial: BestIterate, eigensolver: Eigensolver, most: float) ->
     for _ in range(MOST_FACES):
         if not trial.route.search.minimizers:
             break
+        if trial.route.bounds.is_futile:
+            return True
         if (ending := faces.sweep_next()) is not Ending.MOVED:
             return ending is Ending.CLOSED
     return False

@@ -2,9 +2,14 @@
 
 A deficit that lies nearly across the face is nearly a moment matrix. Its second moments show the
 directions of z in which the Gram matrix has least room.
+
+If the sweeps grow crowded, reflections take over until the crowd is above zero.
 """
 
 from __future__ import annotations
+
+import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,11 +20,13 @@ from sosbundle.polynomials import monomials as mono
 from sosbundle.relaxation.quartic_form import QuarticForm
 from sosbundle.relaxation.size import has_most_terms
 from sosbundle.relaxation.whitened_face import WhitenedFace
+from sosbundle.sdp.dense import gram_upper
 from sosbundle.sdp.density import Density
 from sosbundle.sdp.engines.catalogue import SBMP
-from sosbundle.sdp.engines.sweeps import CRAMPED_EARLY, FIRST_LEVEL, Pace, Sweep, Sweeps
-from sosbundle.sdp.layout import unpack_upper
-from sosbundle.sdp.spectrum import Eigensolver
+from sosbundle.sdp.engines.reflections import Reflections
+from sosbundle.sdp.engines.sweeps import CRAMPED_EARLY, CROWD, FIRST_LEVEL, Pace, Sweep, Sweeps
+from sosbundle.sdp.layout import pack, unpack_upper
+from sosbundle.sdp.spectrum import Deficit, Eigensolver
 
 DWARFING = 2.5  # the coefficients' root mean square over their mean size; 1.25 if they are Gaussian
 MOST_WHITENINGS = 12
@@ -35,6 +42,15 @@ WIDEST = 10.0  # eigenvalue, over the median
 BULK_LEVEL, LEVEL_KEPT = 0.12, 0.7  # of the eigenvalues' mean size at first; and at a whitening
 PACE = Pace(last_early_level=7e-4, smoothed_step=1.75)
 FIRST_DOUBT = 30  # sweeps, or twice as many if the minimum is confirmed; the wait then doubles
+
+# Reflections start from this sweep on, once the crowd under the level is at least so large.
+FIRST_REFLECTION, LEAST_CROWD = 5, 80
+DUAL_SIZE = 2.0  # their dual's mean eigenvalue, over that level
+WHITENED_AFTER = 3, 9, 16  # reflections
+DUAL_DAMPING = 1.0  # less than the sweeps', since their dual's moments are steadier
+HINTING_ROOTS = 12  # of their deficit; the heaviest are nearly the monomials of low minima
+LAST_LEVEL = 0.3  # of the sweeps that follow them, over the crowd's mean
+LAST_PACE = Pace(last_early_level=math.inf)
 
 
 def gains_by_whitening(form: QuarticForm) -> bool:
@@ -65,8 +81,16 @@ class WhiteningCourse(Course):
         upper = unpack_upper(X[: face.layout.size].astype(np.float32))
         bulk = Density.of(upper, rng.standard_normal(len(upper))).mean_size
         self._whitenings, self._next_doubt = 0, FIRST_DOUBT * (1 + search.is_confirmed)
-        self._begin(face, X, BULK_LEVEL * bulk)
+        self._reflections: Reflections | None = None
+        self._reflected = 0
+        self._begin(face, X, BULK_LEVEL * bulk, PACE)
         trial.offer(Iterate(X, SBMP.name, face=face))
+
+    def measure(self) -> Sweep:
+        if self._reflections is None:
+            return super().measure()
+        self._count += 1
+        return self._reflections.measure()
 
     def doubts(self, sweep: Sweep) -> bool:
         """Each whitening restarts the usual watch, so a long run is doubted in any case."""
@@ -76,6 +100,15 @@ class WhiteningCourse(Course):
         return super().doubts(sweep) or is_in_doubt
 
     def advance(self, sweep: Sweep) -> Next:
+        if self._reflections is not None:
+            return self._reflect(self._reflections, sweep)
+        if self._reflected:  # a whitening would now undo their work
+            return self._step(sweep)
+        is_crowded = sweep.deficit.rank >= max(CROWD * sweep.deficit.side, LEAST_CROWD)
+        if is_crowded and self._count >= FIRST_REFLECTION and not self._has_stalled:
+            self._sweeps.forget()
+            self._reflect_from(sweep, DUAL_SIZE * sweep.level * sweep.deficit.side)
+            return Next.GO_ON
         latest = self.face.quadrics.second_moments(sweep.deficit.matrix)  # the step adds to it
         if (following := self._step(sweep)) is not Next.GO_ON or sweep.deficit.is_smoothed:
             return following
@@ -85,7 +118,7 @@ class WhiteningCourse(Course):
         elif self._is_ripe() and self._whitenings < MOST_WHITENINGS:
             widths, directions = np.linalg.eigh(self._moments)
             self.hints = self.face.revealed_points(directions.T[-HINTS:])
-            self._whiten(directions * _damped(widths) @ directions.T)
+            self._whiten(directions * _damped(widths, DAMPING) @ directions.T)
         return following
 
     def _vectors_at(self, points: Floats) -> dict[int, Floats]:
@@ -100,10 +133,10 @@ class WhiteningCourse(Course):
         weights = GUESS / (1 + np.arange(len(z)) / GUESS_RANK) / np.sum(z**2, axis=1)
         return np.eye(z.shape[1]) + z.T * weights @ z
 
-    def _begin(self, face: WhitenedFace, X: Floats, level: float) -> None:
+    def _begin(self, face: WhitenedFace, X: Floats, level: float, pace: Pace) -> None:
         self.face, self._moments, self._begun = face, np.zeros(face.axes.shape), self._count
         level, deficit_of = min(level, FIRST_LEVEL * face.lift), self._eigensolver.deficit
-        self._sweeps = Sweeps(face.tangent, X, face.lift, deficit_of, level, PACE)
+        self._sweeps = Sweeps(face.tangent, X, face.lift, deficit_of, level, pace)
         self._start_afresh()
 
     def _whiten(self, moments: Floats) -> None:
@@ -116,9 +149,39 @@ class WhiteningCourse(Course):
         dual_change = np.linalg.inv(change).T
         self._eigensolver.carry(0, lambda V: face.quadrics.substituted(V.T, dual_change).T)
         self._whitenings += 1
-        self._begin(face, X, level)
+        self._begin(face, X, level, PACE)
+
+    def _reflect_from(self, start: Sweep, trace: float) -> None:
+        self._reflections = Reflections(self.face.tangent, start, trace, self._trial.route.work.rng)
+        self._start_afresh()
+
+    def _reflect(self, reflections: Reflections, sweep: Sweep) -> Next:
+        if self._has_stalled:
+            return Next.GIVE_UP
+        crowd, self._reflected = reflections.step(sweep.deficit), self._reflected + 1
+        if crowd.is_sunk:
+            self._most = self._count  # so it is doubted once more, and then let go
+        elif crowd.is_raised:
+            self._reflections = None
+            self._eigensolver.forget(is_near_cone=True)
+            self._begin(self.face, reflections.X, LAST_LEVEL * crowd.mean, LAST_PACE)
+        elif self._reflected in WHITENED_AFTER:
+            self._whiten_reflections(reflections, sweep.deficit)
+        return Next.GO_ON
+
+    def _whiten_reflections(self, reflections: Reflections, deficit: Deficit) -> None:
+        quadrics, roots = self.face.quadrics, reflections.roots.T
+        axes = np.linalg.eigh(quadrics.matrices(roots[:HINTING_ROOTS]))[1]
+        self.hints = self.face.revealed_points(np.vstack([axes[..., 0], axes[..., -1]]))
+        widths, directions = np.linalg.eigh(quadrics.second_moments(deficit.matrix))
+        widths = _damped(widths, DUAL_DAMPING)
+        widths /= np.exp(np.log(widths).mean())
+        self.face, X, change = self.face.whitened(reflections.X, directions * widths @ directions.T)
+        roots = quadrics.substituted(roots, np.linalg.inv(change).T)
+        deficit = replace(deficit, matrix=pack(gram_upper(roots.T)), lowest=reflections.lowest)
+        self._reflect_from(Sweep(X, deficit, reflections.level), reflections.trace)
 
 
-def _damped(widths: Floats) -> Floats:
-    widths = widths / widths.mean() + DAMPING
+def _damped(widths: Floats, damping: float) -> Floats:
+    widths = widths / widths.mean() + damping
     return np.minimum(widths, WIDEST * np.median(widths))
