@@ -228,13 +228,14 @@ class LocalSearch:
         self, starts: Floats, most: int = SINGLE_STARTS, apart: float = 1e-3
     ) -> Floats:
         """Distinct starts; by default, as many as can be searched one by one."""
-        chosen = starts[:0]
-        for start in starts[np.argsort(self.floats.merits(starts.T))]:
-            if len(chosen) == most:
-                break
-            if not self._is_near(start, chosen, apart):
-                chosen = np.vstack([chosen, start])
-        return chosen
+        starts = starts[np.argsort(self.floats.merits(starts.T))]
+        reaches, left = apart * self.floats.lengths(starts), np.arange(len(starts))
+        chosen: list[int] = []
+        while len(left) and len(chosen) < most:
+            chosen.append(left[0])
+            distances = np.abs(starts[left[1:]] - starts[left[0]]).max(axis=1, initial=0)
+            left = left[1:][~(distances <= reaches[left[1:]])]
+        return starts[chosen]
 
     def _polish_one(self, points: Floats, steps: int) -> None:
         """The best that can be made feasible. First-order steps leave a large problem too far from

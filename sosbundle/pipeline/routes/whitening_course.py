@@ -46,10 +46,10 @@ FIRST_DOUBT = 30  # sweeps, or twice as many if the minimum is confirmed; the wa
 # Reflections start from this sweep on, once the crowd under the level is at least so large.
 FIRST_REFLECTION, LEAST_CROWD = 5, 80
 DUAL_SIZE = 2.0  # their dual's mean eigenvalue, over that level
-WHITENED_AFTER = 3, 9, 16  # reflections
+WHITENED_AFTER = 4, 13, 20  # reflections
 DUAL_DAMPING = 1.0  # less than the sweeps', since their dual's moments are steadier
 HINTING_ROOTS = 12  # of their deficit; the heaviest are nearly the monomials of low minima
-LAST_LEVEL = 0.3  # of the sweeps that follow them, over the crowd's mean
+LAST_LEVEL = 0.2  # of the sweeps that follow them, over the crowd's mean
 LAST_PACE = Pace(last_early_level=math.inf)
 
 

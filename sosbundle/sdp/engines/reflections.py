@@ -25,7 +25,7 @@ from sosbundle.sdp.spectrum import Deficit
 RELAXATION = 1.9  # 2 would be Peaceman and Rachford's step, which never settles
 PROBES = 8  # random vectors, for the crowd's mean and spread
 HEAVIEST = 16  # of the deficit's eigenvectors, among which X's lowest nearly lies
-RAISED, SUNK = 1.3, 2.0  # spreads from zero to the crowd's mean
+RAISED, SUNK = 1.2, 2.0  # spreads from zero to the crowd's mean
 
 
 class Crowd(NamedTuple):
