@@ -48,7 +48,8 @@ class Shares:
     dearest_node: float = 0.5  # unless branching was asked for
     is_for_part: bool = False  # of a separation, which keeps to its budget under a time limit too
     fallback: float = 2.0  # head start of the others over the ladder, once one of them replaces it
-    drops: tuple[float, ...] = (0.0, 0.05, 1.0)  # of the claims on the sphere, below the best value
+    # Of the claims on the sphere, below the best value. The roughest is the quickest to prove.
+    drops: tuple[float, ...] = (0.0, 1.0, 0.05)
     powers: tuple[int, ...] = (1, 2)  # of the multiplier 1 + |x|²
 
 

@@ -37,6 +37,7 @@ OPENING_STEPS = 3  # towards the multipliers of the least Gram matrix
 # The first guess at the moments. |u|² at the minimiser is this, plus 1 for each further equality,
 # times a coordinate's variance; and they are so many times wider towards the minimiser.
 SPREAD, LEANING, LEANING_IF_EVEN = 3.0, 1.7, 1.2
+WIDEST = 10.0  # eigenvalue of the moments that a whitening follows, over the median
 FAINT = 2.0**-20  # the scale of Q within a hidden point, at which it adds nothing to any norm
 
 
@@ -155,6 +156,12 @@ class WhitenedFace:
         Y = Y - self._coefficients.adjoint @ drift
         Y[self.quadrics.first_row()] = 0
         return unpack(Y).T
+
+
+def damped(widths: Floats, damping: float) -> Floats:
+    """The eigenvalues of second moments, scaled to a mean of 1, with this multiple of I added."""
+    widths = widths / widths.mean() + damping
+    return np.minimum(widths, WIDEST * np.median(widths))
 
 
 def _multiples(ideal: Floats, coefficients: Coefficients) -> Sparse | LinearOperator:

@@ -9,7 +9,7 @@ import sosbundle as sb
 from problems.extras import powers_and_cubic
 from sosbundle.local.search import LocalSearch
 from sosbundle.pipeline.climb import scale_problem
-from sosbundle.pipeline.routes import on_face, whitening_course
+from sosbundle.pipeline.routes import on_face, whitening_course, with_box
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.engines.reflections import Reflections
 from tests.checks import assert_optimal, assert_sound
@@ -136,6 +136,23 @@ def test_reflections_let_go_of_a_loose_relaxation(crowds, monkeypatch):
     assert crowds[-1].is_sunk
     assert result.steps["sweep"] < 40
     assert (result.status, result.certificate.verify()) == ("bound", True)
+
+
+def test_a_claim_that_is_out_of_reach_makes_way_for_a_rough_bound(courses, monkeypatch):
+    def stop_at_a_bound(iteration):
+        if np.isfinite(iteration.lower_bound):
+            raise StopIteration
+
+    bundled, by_bundle = [], with_box.solve_by_bundle
+    monkeypatch.setattr(
+        with_box, "solve_by_bundle", lambda *a: bundled.append(a[0]) or by_bundle(*a)
+    )
+    monkeypatch.setattr(whitening_course, "LEAST_CROWD", 0)
+    p = sb.gallery.gaussian_quartic(20, 2)
+    wells = sb.Problem(sum(100 * (x**2 - 1) ** 2 for x in p.variables)).objective
+    result = sb.solve(sb.Problem(p + wells), callback=stop_at_a_bound)
+    assert (result.status, result.certificate.verify()) == ("bound", True)
+    assert courses[0]._trial not in bundled
 
 
 def test_a_claim_that_a_better_point_refutes_gets_no_further_face(courses, monkeypatch):

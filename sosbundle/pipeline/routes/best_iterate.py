@@ -22,6 +22,7 @@ from sosbundle.sdp.engines.face import Face, HiddenFace
 from sosbundle.sdp.engines.sweeps import typical_eigenvalue
 
 PROMISING = 0.9  # the shortfall below which a proof may close the gap
+LEAST_GAP = 1e-3  # that a relaxation is expected to leave, over the depth of its face
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,9 @@ class BestIterate:
     def __init__(self, route: Route, relaxation: Relaxation) -> None:
         self.route, self.relaxation, self.monitor = route, relaxation, route.monitor
         self.best: Iterate | None = None
+        self.face_depth = (
+            0.0  # how far λmin must stay below zero on the last face, if that is known
+        )
         self._proved: Iterate | None = None
         self._worth_proving = PROMISING
         self._waited, self._patience = 0, 1  # promising iterates, after a proof that fell short
@@ -117,6 +121,12 @@ class BestIterate:
         is_borne_out = abs(value - bounds.lower) <= 3 * bounds.allowance(value)
         is_clearly_open = bounds.shortfall(value) > 2
         return claimed if is_borne_out and is_clearly_open else Ending.STUCK
+
+    def is_hopeless(self) -> bool:
+        """Whether only a bound of 0 would serve, and the face shows that to be far out of reach."""
+        bounds, value = self.route.bounds, self.route.search.value
+        is_claim = bounds.futile > -math.inf
+        return is_claim and self.relaxation.unscale(value - LEAST_GAP * self.face_depth) < 0
 
     def is_above_all_values(self, bound: float) -> bool:
         """Such a bound means that nothing is feasible."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 from abc import ABC, abstractmethod
+from collections import deque
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from sosbundle.sdp.spectrum import Eigensolver
 # The face is let go once so many sweeps do not bring −λmin down to this share. On a thin interior
 # it falls slowly but steadily, and hundreds of sweeps still cost far less than the bundle.
 PATIENCE, PROGRESS = 30, 0.95
+STEADY = 3  # sweeps, of which the worst counts: one alone may have missed the least eigenvalue
 DOUBTS = 6, 20  # sweeps in which −λmin does not halve, before local search is asked again
 HUNCHES = 2  # searches after the shorter wait, unless several starts have found the same minimum
 FIRST_PULL_IF_SMALL = 5  # sweep; most small faces are done sooner than the pull would pay
@@ -63,6 +65,7 @@ class Course(ABC):
     def __init__(self, trial: BestIterate, most: float) -> None:
         self._trial, self._most, search = trial, most, trial.route.search
         self._count, self._has_stalled = 0, False
+        self._shortfalls: deque[float] = deque(maxlen=STEADY)
         self._hunches = 0 if search.is_confirmed else HUNCHES
         self._sweeps: Sweeps
         self._start_afresh()
@@ -74,7 +77,8 @@ class Course(ABC):
     def doubts(self, sweep: Sweep) -> bool:
         """Whether progress is so slow that local search may have missed a better point."""
         self._doubt.update(-sweep.deficit.lowest)
-        self._has_stalled = self._stall.update(-sweep.deficit.lowest) or self._count >= self._most
+        self._shortfalls.append(-sweep.deficit.lowest)
+        self._has_stalled = self._stall.update(max(self._shortfalls)) or self._count >= self._most
         waited = self._doubt.waited
         is_hunch = waited == DOUBTS[0] and self._hunches > 0
         self._hunches -= (is_in_doubt := self._has_stalled or waited == DOUBTS[1] or is_hunch)
@@ -104,7 +108,7 @@ class Course(ABC):
         vectors = {block: own / np.sqrt(heights) for block, own in vectors.items()}
         found = ThinDirections(self.face.layout, vectors)
         if found.weight(sweep) > self._thin.weight(sweep) + NEWS:
-            self._thin = found
+            self._thin, self._stall = found, Stall(PATIENCE, PROGRESS)  # λmin falls back at first
             self._sweeps.forget()  # its curvatures are those of another cost
 
     def _start_afresh(self) -> None:

@@ -56,7 +56,7 @@ class _Faces:
         """On the face of the minimisers now known."""
         trial, search, monitor = self._trial, self._search, self._monitor
         with monitor.phase("face"):
-            kernels, value = _kernels(trial), search.value
+            kernels, value, trial.face_depth = _kernels(trial), search.value, 0.0
             course = self._course(kernels)
             if course.misfit > EMPTY:
                 # Only a critical point has a face, and a large problem's first point is rough.

@@ -9,24 +9,22 @@ If the sweeps grow crowded, reflections take over until the crowd is above zero.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from sosbundle.arrays import Floats
 from sosbundle.pipeline.routes.best_iterate import BestIterate, Iterate
+from sosbundle.pipeline.routes.crowded_leg import CrowdedLeg
 from sosbundle.pipeline.routes.face_course import Course, Next
 from sosbundle.polynomials import monomials as mono
 from sosbundle.relaxation.quartic_form import QuarticForm
 from sosbundle.relaxation.size import has_most_terms
-from sosbundle.relaxation.whitened_face import WhitenedFace
-from sosbundle.sdp.dense import gram_upper
+from sosbundle.relaxation.whitened_face import WhitenedFace, damped
 from sosbundle.sdp.density import Density
 from sosbundle.sdp.engines.catalogue import SBMP
-from sosbundle.sdp.engines.reflections import Reflections
 from sosbundle.sdp.engines.sweeps import CRAMPED_EARLY, CROWD, FIRST_LEVEL, Pace, Sweep, Sweeps
-from sosbundle.sdp.layout import pack, unpack_upper
-from sosbundle.sdp.spectrum import Deficit, Eigensolver
+from sosbundle.sdp.layout import unpack_upper
+from sosbundle.sdp.spectrum import Eigensolver
 
 DWARFING = 2.5  # the coefficients' root mean square over their mean size; 1.25 if they are Gaussian
 MOST_WHITENINGS = 12
@@ -36,20 +34,13 @@ LEAST_WAIT, MOST_FREEDOM = 4, 0.17  # before a whitening: the sweeps, and the la
 GUESS_AT, GUESS, GUESS_RANK = 3, 1.5, 4
 HINTS = 4  # the widest directions of the moments, which point at any minimum that was missed
 MEMORY = 0.6  # the weight of the earlier deficits' moments
-DAMPING = 2.0  # the multiple of I that is added to moments whose mean eigenvalue is 1
-LEAST_SPREAD = 2.5  # of their eigenvalues, for a change to repay the sweeps' lost history
-WIDEST = 10.0  # eigenvalue, over the median
+DAMPING = 2.0
+LEAST_SPREAD = 2.5  # of the moments' widths, for a change to repay the sweeps' lost history
 BULK_LEVEL, LEVEL_KEPT = 0.12, 0.7  # of the eigenvalues' mean size at first; and at a whitening
 PACE = Pace(last_early_level=7e-4, smoothed_step=1.75)
 FIRST_DOUBT = 30  # sweeps, or twice as many if the minimum is confirmed; the wait then doubles
-
-# Reflections start from this sweep on, once the crowd under the level is at least so large.
-FIRST_REFLECTION, LEAST_CROWD = 5, 80
-DUAL_SIZE = 2.0  # their dual's mean eigenvalue, over that level
-WHITENED_AFTER = 4, 13, 20  # reflections
-DUAL_DAMPING = 1.0  # less than the sweeps', since their dual's moments are steadier
-HINTING_ROOTS = 12  # of their deficit; the heaviest are nearly the monomials of low minima
-LAST_LEVEL = 0.2  # of the sweeps that follow them, over the crowd's mean
+FIRST_REFLECTION, LEAST_CROWD = 5, 80  # sweeps; and eigenvalues under the level
+LAST_LEVEL = 0.2  # of the sweeps that follow reflections, over the crowd's mean
 LAST_PACE = Pace(last_early_level=math.inf)
 
 
@@ -81,16 +72,16 @@ class WhiteningCourse(Course):
         upper = unpack_upper(X[: face.layout.size].astype(np.float32))
         bulk = Density.of(upper, rng.standard_normal(len(upper))).mean_size
         self._whitenings, self._next_doubt = 0, FIRST_DOUBT * (1 + search.is_confirmed)
-        self._reflections: Reflections | None = None
-        self._reflected = 0
+        self._leg: CrowdedLeg | None = None
+        self._is_finishing = False
         self._begin(face, X, BULK_LEVEL * bulk, PACE)
         trial.offer(Iterate(X, SBMP.name, face=face))
 
     def measure(self) -> Sweep:
-        if self._reflections is None:
+        if self._leg is None:
             return super().measure()
         self._count += 1
-        return self._reflections.measure()
+        return self._leg.reflections.measure()
 
     def doubts(self, sweep: Sweep) -> bool:
         """Each whitening restarts the usual watch, so a long run is doubted in any case."""
@@ -100,14 +91,14 @@ class WhiteningCourse(Course):
         return super().doubts(sweep) or is_in_doubt
 
     def advance(self, sweep: Sweep) -> Next:
-        if self._reflections is not None:
-            return self._reflect(self._reflections, sweep)
-        if self._reflected:  # a whitening would now undo their work
+        if self._leg is not None:
+            return self._advance_on(self._leg, sweep)
+        if self._is_finishing:  # a whitening would now undo the reflections' work
             return self._step(sweep)
         is_crowded = sweep.deficit.rank >= max(CROWD * sweep.deficit.side, LEAST_CROWD)
         if is_crowded and self._count >= FIRST_REFLECTION and not self._has_stalled:
             self._sweeps.forget()
-            self._reflect_from(sweep, DUAL_SIZE * sweep.level * sweep.deficit.side)
+            self._leg = CrowdedLeg(self.face, sweep, self._trial.route.work.rng)
             return Next.GO_ON
         latest = self.face.quadrics.second_moments(sweep.deficit.matrix)  # the step adds to it
         if (following := self._step(sweep)) is not Next.GO_ON or sweep.deficit.is_smoothed:
@@ -118,7 +109,7 @@ class WhiteningCourse(Course):
         elif self._is_ripe() and self._whitenings < MOST_WHITENINGS:
             widths, directions = np.linalg.eigh(self._moments)
             self.hints = self.face.revealed_points(directions.T[-HINTS:])
-            self._whiten(directions * _damped(widths, DAMPING) @ directions.T)
+            self._whiten(directions * damped(widths, DAMPING) @ directions.T)
         return following
 
     def _vectors_at(self, points: Floats) -> dict[int, Floats]:
@@ -151,37 +142,18 @@ class WhiteningCourse(Course):
         self._whitenings += 1
         self._begin(face, X, level, PACE)
 
-    def _reflect_from(self, start: Sweep, trace: float) -> None:
-        self._reflections = Reflections(self.face.tangent, start, trace, self._trial.route.work.rng)
-        self._start_afresh()
-
-    def _reflect(self, reflections: Reflections, sweep: Sweep) -> Next:
+    def _advance_on(self, leg: CrowdedLeg, sweep: Sweep) -> Next:
         if self._has_stalled:
             return Next.GIVE_UP
-        crowd, self._reflected = reflections.step(sweep.deficit), self._reflected + 1
-        if crowd.is_sunk:
+        self.hints = leg.advance(sweep.deficit)
+        if leg.face is not self.face:
+            self.face = leg.face
+            self._start_afresh()
+        if leg.is_in_vain:
+            self._trial.face_depth = -leg.crowd.mean
             self._most = self._count  # so it is doubted once more, and then let go
-        elif crowd.is_raised:
-            self._reflections = None
+        elif leg.is_done:
+            self._leg, self._is_finishing = None, True
             self._eigensolver.forget(is_near_cone=True)
-            self._begin(self.face, reflections.X, LAST_LEVEL * crowd.mean, LAST_PACE)
-        elif self._reflected in WHITENED_AFTER:
-            self._whiten_reflections(reflections, sweep.deficit)
+            self._begin(leg.face, leg.reflections.X, LAST_LEVEL * leg.crowd.mean, LAST_PACE)
         return Next.GO_ON
-
-    def _whiten_reflections(self, reflections: Reflections, deficit: Deficit) -> None:
-        quadrics, roots = self.face.quadrics, reflections.roots.T
-        axes = np.linalg.eigh(quadrics.matrices(roots[:HINTING_ROOTS]))[1]
-        self.hints = self.face.revealed_points(np.vstack([axes[..., 0], axes[..., -1]]))
-        widths, directions = np.linalg.eigh(quadrics.second_moments(deficit.matrix))
-        widths = _damped(widths, DUAL_DAMPING)
-        widths /= np.exp(np.log(widths).mean())
-        self.face, X, change = self.face.whitened(reflections.X, directions * widths @ directions.T)
-        roots = quadrics.substituted(roots, np.linalg.inv(change).T)
-        deficit = replace(deficit, matrix=pack(gram_upper(roots.T)), lowest=reflections.lowest)
-        self._reflect_from(Sweep(X, deficit, reflections.level), reflections.trace)
-
-
-def _damped(widths: Floats, damping: float) -> Floats:
-    widths = widths / widths.mean() + damping
-    return np.minimum(widths, WIDEST * np.median(widths))

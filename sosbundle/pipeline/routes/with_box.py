@@ -78,6 +78,8 @@ class WithBox(Route):
         while ending is Ending.MOVED:
             if turn.sweeps and solve_on_faces(trial, eigensolver, turn.sweeps):
                 return Ending.CLOSED
+            if trial.is_hopeless():
+                return Ending.SOLVED
             # A wider basis is more promising than the last digits of this one.
             if turn.steps == 0 or (self.rung.structure is Structure.GROWING and trial.best):
                 return Ending.STUCK

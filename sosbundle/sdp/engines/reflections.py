@@ -53,7 +53,7 @@ class Crowd(NamedTuple):
 
     @property
     def is_sunk(self) -> bool:
-        """It has settled below zero, so the set has no semidefinite point."""
+        """If it stays so, the set has no semidefinite point."""
         return self.mean < -SUNK * self.spread
 
 
@@ -74,8 +74,8 @@ class Reflections:
         rng: np.random.Generator,
     ) -> None:
         """Y starts along the sweep's deficit. X may have further entries after its block's."""
-        self._tangent, self.trace, self._rng = tangent, trace, rng
-        self.X, self.level, self.lowest = start.X, start.level, start.deficit.lowest
+        self._tangent, self._trace, self._rng = tangent, trace, rng
+        self.X, self.level, self._lowest = start.X, start.level, start.deficit.lowest
         deficit, diagonal = start.deficit.matrix, diagonal_positions(start.deficit.side)
         self._block, identity = slice(len(deficit)), np.zeros(len(deficit))
         identity[diagonal] = 1
@@ -90,16 +90,16 @@ class Reflections:
         rank = max(1, int(np.searchsorted(spectrum.values, self.level)))
         self._vectors = spectrum.lowest_vectors(rank)
         self.roots = self._vectors * np.sqrt((self.level - spectrum.values[:rank]).clip(0))
-        deficit = Deficit(pack(gram_upper(self.roots)), rank, len(shifted), self.lowest)
+        deficit = Deficit(pack(gram_upper(self.roots)), rank, len(shifted), self._lowest)
         return Sweep(self.X, deficit, self.level)
 
     def step(self, deficit: Deficit) -> Crowd:
         Z, Y, across = deficit.matrix, self._dual, self._across
         descent = self._tangent(Z)
-        rise = float((self.trace + Y @ across - 2 * (Z @ across)) / (across @ across))
+        rise = float((self._trace + Y @ across - 2 * (Z @ across)) / (across @ across))
         Y += RELAXATION * (np.subtract(Z, descent[self._block], dtype=np.float32) - Y)
         Y += (RELAXATION - 1) * rise * across
         self.X, self.level = self.X + RELAXATION * descent + rise * self._along, self.level + rise
         crowd = Crowd.of(self.X[self._block], self._vectors, self._rng)
-        self.lowest = crowd.lowest
+        self._lowest = crowd.lowest
         return crowd
