@@ -1,6 +1,7 @@
 """Tight relaxations on which plain sweeps crawl, or have no face to begin with."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from sosbundle.local import search
 from sosbundle.pipeline.climb import scale_problem
 from sosbundle.pipeline.routes import best_iterate, face_course, on_face
 from sosbundle.runtime.monitor import Monitor
+from sosbundle.sdp.engines.sweeps import Sweeps
 from sosbundle.sdp.engines.thin import ThinDirections
 
 
@@ -176,3 +178,18 @@ def test_signs_that_sparsity_splits_go_to_the_interior_point_method():
     p = sb.Polynomial.from_tensor(band)
     result = sb.minimize(p, [sb.binary(p.variables, (-1, 1))], order=1, sparsity="correlative")
     assert (max(result.blocks) <= 4, set(result.steps)) == (True, {"ipm"})
+
+
+def test_the_last_sweep_is_proved_although_earlier_proofs_fell_short(monkeypatch):
+    measure = Sweeps.measure
+
+    def optimistically(sweeps):
+        sweep = measure(sweeps)
+        lowest = sweep.deficit.lowest
+        deficit = replace(sweep.deficit, lowest=abs(lowest), rank=int(lowest < 0))
+        return replace(sweep, deficit=deficit)
+
+    monkeypatch.setattr(Sweeps, "measure", optimistically)
+    for seed in range(4):
+        result = sb.minimize_on_sphere(sb.gallery.gaussian_quartic(16, seed), 2)
+        assert (result.status, list(result.steps)) == ("optimal", ["sweep"])

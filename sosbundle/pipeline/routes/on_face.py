@@ -106,6 +106,8 @@ class _Faces:
         guess = None if shortfall and face.stretch != 1 else -RITZ_SLACK * shortfall
         trial.offer(Iterate(sweep.X, SBMP.name, trial.bound_at(value, -shortfall), guess, face))
         trial.record("sweep", eta2=shortfall, width=sweep.deficit.rank)
+        if sweep.deficit.rank == 0:  # it is the last, so its proof must not be put off
+            trial.settle()
         if not trial.closes():
             return False
         # A Gram matrix inside the face vanishes on the known minimisers alone; one on its boundary
