@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("variables", type=int, nargs="+")
     parser.add_argument("--seeds", type=int, default=10, help="of each size, for free")
+    parser.add_argument("--first-seed", type=int, default=0)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -38,7 +39,8 @@ def run(args: argparse.Namespace) -> None:
     elif args.table == "maxcut":
         rows = [maxcut(d) for d in args.variables]
     else:
-        rows = [free(d, args.seeds) for d in args.variables]
+        seeds = range(args.first_seed, args.first_seed + args.seeds)
+        rows = [free(d, seeds) for d in args.variables]
     publish(rows, args.json)
 
 
@@ -81,10 +83,10 @@ def maxcut(d: int) -> dict[str, Any]:
     return {"variables": d, "seconds": whole, "seconds of solve_sdp": bare, "ratio": whole / bare}
 
 
-def free(d: int, seeds: int) -> dict[str, Any]:
+def free(d: int, seeds: range) -> dict[str, Any]:
     """Against the median time of Gaussian quartics on the unit ball."""
     on_balls, runs = [], []
-    for seed in range(seeds):  # in turn, so that a slow spell of the machine falls on both
+    for seed in seeds:  # in turn, so that a slow spell of the machine falls on both
         p = sb.gallery.gaussian_quartic(d, seed)
         on_balls.append(_timed_solve(sb.Problem(p, [sb.ball(p.variables)]))[1])
         runs.append(_timed_solve(sb.Problem(powers_and_cubic(d, seed))))
@@ -96,6 +98,7 @@ def free(d: int, seeds: int) -> dict[str, Any]:
         "seconds on a ball": plain,
         "median seconds": statistics.median(seconds),
         "median ratio": statistics.median(seconds) / plain,
+        "upper quartile": float(np.quantile(seconds, 0.75)) / plain,
         "worst ratio": max(seconds) / plain,
     }
 
