@@ -105,10 +105,11 @@ class Bounds:
 
     def shortfall(self, lower: float) -> float:
         """The gap that a lower bound leaves, as a multiple of the gap allowed."""
+        if self.is_futile:  # no bound is needed any more
+            return 0.0
         if self.incumbent is None or not math.isfinite(width := self.upper - lower):
             return math.inf
-        is_open = width > 0 and not self.is_futile
-        return width / self.allowance(self.incumbent.value) if is_open else 0.0
+        return width / self.allowance(self.incumbent.value) if width > 0 else 0.0
 
     @property
     def is_futile(self) -> bool:

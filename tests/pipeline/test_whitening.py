@@ -1,6 +1,7 @@
 """Solves that sweep on a whitened face: their bounds against an oracle, and what they gain."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import sosbundle as sb
 from problems.extras import powers_and_cubic
 from sosbundle.local.search import LocalSearch
+from sosbundle.pipeline.bounds import Bounds, Finding
 from sosbundle.pipeline.climb import scale_problem
 from sosbundle.pipeline.routes import on_face, whitening_course, with_box
 from sosbundle.runtime.monitor import Monitor
@@ -165,6 +167,12 @@ def test_a_claim_that_a_better_point_refutes_gets_no_further_face(courses, monke
         assert_optimal(sb.solve(problem), optimum)
     claims = [course._trial for course in courses]
     assert len(claims) == len(set(claims)) > len(problems)
+
+
+@pytest.mark.parametrize(("value", "is_closed"), [(-1.0, True), (1.0, False)])
+def test_only_a_refuted_claim_needs_no_proof(value, is_closed):
+    known = Finding(incumbent=SimpleNamespace(value=value, ceiling=value))
+    assert Bounds(1e-6, 1.0, 1, known=known, futile=1e-9).is_closed == is_closed
 
 
 def test_hops_find_minima_that_random_starts_miss():

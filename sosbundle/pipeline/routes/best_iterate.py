@@ -46,9 +46,7 @@ class BestIterate:
     def __init__(self, route: Route, relaxation: Relaxation) -> None:
         self.route, self.relaxation, self.monitor = route, relaxation, route.monitor
         self.best: Iterate | None = None
-        self.face_depth = (
-            0.0  # how far λmin must stay below zero on the last face, if that is known
-        )
+        self.face_depth = 0.0  # by which λmin stays below zero on the last face, if that is known
         self._proved: Iterate | None = None
         self._worth_proving = PROMISING
         self._waited, self._patience = 0, 1  # promising iterates, after a proof that fell short
