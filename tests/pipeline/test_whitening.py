@@ -11,7 +11,7 @@ from problems.extras import powers_and_cubic
 from sosbundle.local.search import LocalSearch
 from sosbundle.pipeline.bounds import Bounds, Finding
 from sosbundle.pipeline.climb import scale_problem
-from sosbundle.pipeline.routes import on_face, whitening_course, with_box
+from sosbundle.pipeline.routes import crowded_leg, on_face, whitening_course, with_box
 from sosbundle.runtime.monitor import Monitor
 from sosbundle.sdp.engines.reflections import Reflections
 from tests.checks import assert_optimal, assert_sound
@@ -131,13 +131,14 @@ def test_a_stop_among_reflections_is_sound(crowds):
         assert (stopped.stop_reason, len(crowds)) == ("interrupted", steps)
 
 
-def test_reflections_let_go_of_a_loose_relaxation(crowds, monkeypatch):
-    monkeypatch.setattr(whitening_course, "LEAST_CROWD", 0)
-    p = sb.gallery.gaussian_quartic(20, 2)
-    result = solve(sb.Problem(p, [sb.binary(p.variables, (-1, 1))]), max_iter=40)
-    assert crowds[-1].is_sunk
-    assert result.steps["sweep"] < 40
-    assert (result.status, result.certificate.verify()) == ("bound", True)
+def test_a_dual_that_is_too_small_does_not_make_a_tight_relaxation_look_loose(
+    courses, crowds, monkeypatch
+):
+    monkeypatch.setattr(crowded_leg, "DUAL_SIZE", 0.08)
+    monkeypatch.setattr(crowded_leg, "LEAST_DUAL_SIZE", 0)
+    sb.solve(sb.Problem(powers_and_cubic(33, 5)), max_iter=30)
+    assert "s" * crowded_leg.SUNK_STEPS in "".join(".s"[crowd.is_sunk] for crowd in crowds)
+    assert courses[0]._trial.face_depth == 0
 
 
 def test_a_claim_that_is_out_of_reach_makes_way_for_a_rough_bound(courses, monkeypatch):
@@ -154,7 +155,8 @@ def test_a_claim_that_is_out_of_reach_makes_way_for_a_rough_bound(courses, monke
     wells = sb.Problem(sum(100 * (x**2 - 1) ** 2 for x in p.variables)).objective
     result = sb.solve(sb.Problem(p + wells), callback=stop_at_a_bound)
     assert (result.status, result.certificate.verify()) == ("bound", True)
-    assert courses[0]._trial not in bundled
+    sunk = [course._trial for course in courses if course._trial.face_depth > 0]
+    assert sunk[0] not in bundled
 
 
 def test_a_claim_that_a_better_point_refutes_gets_no_further_face(courses, monkeypatch):

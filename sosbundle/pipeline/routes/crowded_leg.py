@@ -18,11 +18,14 @@ from sosbundle.sdp.engines.sweeps import Sweep
 from sosbundle.sdp.layout import pack
 from sosbundle.sdp.spectrum import Deficit
 
-DUAL_SIZE = 2.0  # the dual's mean eigenvalue, over the level of the last sweep
+# The dual's mean eigenvalue, over the last sweep's level; and at least, over that of its deficit.
+DUAL_SIZE, LEAST_DUAL_SIZE = 2.0, 3.0
 WHITENED_AFTER, DAMPING = (4, 13, 20), 1.0  # steps
 HINTING_ROOTS = 12
 LAG = 0.12  # for each step so far: how far λmin may be below zero at the end, over the crowd's mean
-SUNK_STEPS = 5  # in a row; at first the level swings, and stays low for fewer
+# They are in vain if the crowd is sunk so many times in a row, with so many steps left. The
+# level swings at first, and a dual that is too small sinks the crowd with the cone close by.
+SUNK_STEPS, FAR = 5, 30
 
 
 class CrowdedLeg:
@@ -32,7 +35,8 @@ class CrowdedLeg:
 
     def __init__(self, face: WhitenedFace, last: Sweep, rng: np.random.Generator) -> None:
         self.face, self._rng = face, rng
-        self._trace = DUAL_SIZE * last.level * last.deficit.side
+        own = float(last.deficit.matrix[face.layout.diagonal].sum())
+        self._trace = max(DUAL_SIZE * last.level * last.deficit.side, LEAST_DUAL_SIZE * own)
         self.reflections = Reflections(face.tangent, last, self._trace, rng)
         self._steps = self._sunk_steps = 0
 
@@ -49,7 +53,8 @@ class CrowdedLeg:
     def advance(self, deficit: Deficit) -> Floats | None:
         """Now and then it returns starts for local search."""
         self.crowd, self._steps = self.reflections.step(deficit), self._steps + 1
-        self._sunk_steps = self._sunk_steps + 1 if self.crowd.is_sunk else 0
+        is_sunk = self.crowd.is_sunk and self.reflections.steps_left > FAR
+        self._sunk_steps = self._sunk_steps + 1 if is_sunk else 0
         if self.is_in_vain:
             return self._hints()
         if self._steps not in WHITENED_AFTER or self.is_done:

@@ -39,7 +39,8 @@ LEAST_SPREAD = 2.5  # of the moments' widths, for a change to repay the sweeps' 
 BULK_LEVEL, LEVEL_KEPT = 0.12, 0.7  # of the eigenvalues' mean size at first; and at a whitening
 PACE = Pace(last_early_level=7e-4, smoothed_step=1.75)
 FIRST_DOUBT = 30  # sweeps, or twice as many if the minimum is confirmed; the wait then doubles
-FIRST_REFLECTION, LEAST_CROWD = 5, 80  # sweeps; and eigenvalues under the level
+# Reflections may take over at these sweeps. A later crowd has a low level, and sweeps do better.
+TAKEOVERS, LEAST_CROWD = range(5, 11), 80
 LAST_LEVEL = 0.2  # of the sweeps that follow reflections, over the crowd's mean
 LAST_PACE = Pace(last_early_level=math.inf)
 
@@ -96,7 +97,7 @@ class WhiteningCourse(Course):
         if self._is_finishing:  # a whitening would now undo the reflections' work
             return self._step(sweep)
         is_crowded = sweep.deficit.rank >= max(CROWD * sweep.deficit.side, LEAST_CROWD)
-        if is_crowded and self._count >= FIRST_REFLECTION and not self._has_stalled:
+        if is_crowded and self._count in TAKEOVERS and not self._has_stalled:
             self._sweeps.forget()
             self._leg = CrowdedLeg(self.face, sweep, self._trial.route.work.rng)
             return Next.GO_ON

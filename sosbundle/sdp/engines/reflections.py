@@ -53,7 +53,6 @@ class Crowd(NamedTuple):
 
     @property
     def is_sunk(self) -> bool:
-        """If it stays so, the set has no semidefinite point."""
         return self.mean < -SUNK * self.spread
 
 
@@ -61,9 +60,11 @@ class Reflections:
     """Each step is a `measure` and then a `step`, as a sweep is.
 
     `roots` times its transpose is the last deficit. Its columns are orthogonal, heaviest first.
+    It shows that no semidefinite point of the set is nearer than `steps_left` descents.
     """
 
     roots: Floats
+    steps_left: float
     _vectors: Floats
 
     def __init__(
@@ -99,6 +100,7 @@ class Reflections:
         rise = float((self._trace + Y @ across - 2 * (Z @ across)) / (across @ across))
         Y += RELAXATION * (np.subtract(Z, descent[self._block], dtype=np.float32) - Y)
         Y += (RELAXATION - 1) * rise * across
+        self.steps_left = -float(Z @ self.X[self._block]) / (float(descent @ descent) or 1e-300)
         self.X, self.level = self.X + RELAXATION * descent + rise * self._along, self.level + rise
         crowd = Crowd.of(self.X[self._block], self._vectors, self._rng)
         self._lowest = crowd.lowest
