@@ -93,7 +93,7 @@ class Bounds:
 
     def allowance(self, value: float) -> float:
         """How close to a value counts as reaching it: within the tolerance, or within rounding."""
-        if self.futile > -math.inf:
+        if self.is_claim:
             return SPENDABLE * max(value, self.futile)
         if self.fixed is not None:
             return self.fixed
@@ -110,6 +110,11 @@ class Bounds:
         if self.incumbent is None or not math.isfinite(width := self.upper - lower):
             return math.inf
         return width / self.allowance(self.incumbent.value) if width > 0 else 0.0
+
+    @property
+    def is_claim(self) -> bool:
+        """Whether only a bound of 0 is needed."""
+        return self.futile > -math.inf
 
     @property
     def is_futile(self) -> bool:

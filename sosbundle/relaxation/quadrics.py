@@ -42,8 +42,12 @@ class Quadrics:
         whole = change.T @ halfway.reshape(count, n, n)
         return whole.reshape(count, n * n).take(self._triangle, axis=1) * self.weights
 
+    def carried(self, columns: Floats, change: Floats) -> Floats:
+        """Columns of moments, such as v(z), in the variables of a substituted quartic."""
+        return self.substituted(columns.T, np.linalg.inv(change).T).T
+
     def substitute(self, gram: Floats, change: Floats) -> Floats:
-        """The same for the quartic of a whole Gram matrix, in place. It keeps its inertia."""
+        """`substituted` for the quartic of a whole Gram matrix, in place. It keeps its inertia."""
         step = max(1, CHUNK // self.variables**2)
         for view in (gram, gram.T):
             for start in range(0, self.side, step):

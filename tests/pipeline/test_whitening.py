@@ -20,12 +20,17 @@ SIGNS = 15
 CORNERS = np.array(list(itertools.product([-1.0, 1.0], repeat=SIGNS)))
 
 
+def results_of(monkeypatch, owner, name):
+    """A list that gains what each later call returns."""
+    results, call = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *a: results.append(call(*a)) or results[-1])
+    return results
+
+
 @pytest.fixture
 def courses(monkeypatch):
     """The whitening courses that have been begun."""
-    begun, begin = [], on_face.WhiteningCourse
-    monkeypatch.setattr(on_face, "WhiteningCourse", lambda *a: begun.append(begin(*a)) or begun[-1])
-    return begun
+    return results_of(monkeypatch, on_face, "WhiteningCourse")
 
 
 def quadratic(Q, linear):
@@ -100,9 +105,7 @@ def test_whitening_saves_sweeps(monkeypatch, problem):
 @pytest.fixture
 def crowds(monkeypatch):
     """One for each reflection that has been taken."""
-    seen, step = [], Reflections.step
-    monkeypatch.setattr(Reflections, "step", lambda *a: seen.append(step(*a)) or seen[-1])
-    return seen
+    return results_of(monkeypatch, Reflections, "step")
 
 
 def test_reflections_save_sweeps(monkeypatch, crowds):
@@ -138,7 +141,7 @@ def test_a_dual_that_is_too_small_does_not_make_a_tight_relaxation_look_loose(
     monkeypatch.setattr(crowded_leg, "LEAST_DUAL_SIZE", 0)
     sb.solve(sb.Problem(powers_and_cubic(33, 5)), max_iter=30)
     assert "s" * crowded_leg.SUNK_STEPS in "".join(".s"[crowd.is_sunk] for crowd in crowds)
-    assert courses[0]._trial.face_depth == 0
+    assert {course._trial.face_depth for course in courses} == {0}
 
 
 def test_a_claim_that_is_out_of_reach_makes_way_for_a_rough_bound(courses, monkeypatch):

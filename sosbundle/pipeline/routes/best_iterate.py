@@ -122,9 +122,8 @@ class BestIterate:
 
     def is_hopeless(self) -> bool:
         """Whether only a bound of 0 would serve, and the face shows that to be far out of reach."""
-        bounds, value = self.route.bounds, self.route.search.value
-        is_claim = bounds.futile > -math.inf
-        return is_claim and self.relaxation.unscale(value - LEAST_GAP * self.face_depth) < 0
+        reach = self.relaxation.unscale(self.route.search.value - LEAST_GAP * self.face_depth)
+        return self.route.bounds.is_claim and reach < 0
 
     def is_above_all_values(self, bound: float) -> bool:
         """Such a bound means that nothing is feasible."""

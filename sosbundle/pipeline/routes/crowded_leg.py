@@ -20,7 +20,8 @@ from sosbundle.sdp.spectrum import Deficit
 
 # The dual's mean eigenvalue, over the last sweep's level; and at least, over that of its deficit.
 DUAL_SIZE, LEAST_DUAL_SIZE = 2.0, 3.0
-WHITENED_AFTER, DAMPING = (4, 13, 20), 1.0  # steps
+WHITENED_AFTER = 4, 13, 20  # steps
+DAMPING = 1.0  # of the moments, in `damped`
 HINTING_ROOTS = 12
 LAG = 0.12  # for each step so far: how far λmin may be below zero at the end, over the crowd's mean
 # They are in vain if the crowd is sunk so many times in a row, with so many steps left. The
@@ -74,7 +75,7 @@ class CrowdedLeg:
         widths = damped(widths, DAMPING)
         widths /= np.exp(np.log(widths).mean())
         self.face, X, change = self.face.whitened(run.X, directions * widths @ directions.T)
-        roots = quadrics.substituted(run.roots.T, np.linalg.inv(change).T).T
+        roots = quadrics.carried(run.roots, change)
         deficit = replace(deficit, matrix=pack(gram_upper(roots)), lowest=self.crowd.lowest)
         start = Sweep(X, deficit, run.level)
         self.reflections = Reflections(self.face.tangent, start, self._trace, self._rng)

@@ -34,7 +34,7 @@ LEAST_WAIT, MOST_FREEDOM = 4, 0.17  # before a whitening: the sweeps, and the la
 GUESS_AT, GUESS, GUESS_RANK = 3, 1.5, 4
 HINTS = 4  # the widest directions of the moments, which point at any minimum that was missed
 MEMORY = 0.6  # the weight of the earlier deficits' moments
-DAMPING = 2.0
+DAMPING = 2.0  # of the moments, in `damped`
 LEAST_SPREAD = 2.5  # of the moments' widths, for a change to repay the sweeps' lost history
 BULK_LEVEL, LEVEL_KEPT = 0.12, 0.7  # of the eigenvalues' mean size at first; and at a whitening
 PACE = Pace(last_early_level=7e-4, smoothed_step=1.75)
@@ -138,8 +138,7 @@ class WhiteningCourse(Course):
         X, level = self._sweeps.X, LEVEL_KEPT * self._sweeps.level
         del self._sweeps  # its history takes as much memory as the change does
         face, X, change = self.face.whitened(X, moments / np.median(widths))
-        dual_change = np.linalg.inv(change).T
-        self._eigensolver.carry(0, lambda V: face.quadrics.substituted(V.T, dual_change).T)
+        self._eigensolver.carry(0, lambda V: face.quadrics.carried(V, change))
         self._whitenings += 1
         self._begin(face, X, level, PACE)
 

@@ -19,7 +19,7 @@ from sosbundle.arrays import Floats
 from sosbundle.sdp.dense import gram_upper, product, symmetric_product
 from sosbundle.sdp.engines.sweeps import Sweep
 from sosbundle.sdp.lapack import Spectrum
-from sosbundle.sdp.layout import diagonal_positions, pack, unpack_upper
+from sosbundle.sdp.layout import Layout, pack, unpack_upper
 from sosbundle.sdp.spectrum import Deficit
 
 RELAXATION = 1.9  # 2 would be Peaceman and Rachford's step, which never settles
@@ -77,12 +77,11 @@ class Reflections:
         """Y starts along the sweep's deficit. X may have further entries after its block's."""
         self._tangent, self._trace, self._rng = tangent, trace, rng
         self.X, self.level, self._lowest = start.X, start.level, start.deficit.lowest
-        deficit, diagonal = start.deficit.matrix, diagonal_positions(start.deficit.side)
-        self._block, identity = slice(len(deficit)), np.zeros(len(deficit))
-        identity[diagonal] = 1
+        deficit, layout = start.deficit.matrix, Layout([start.deficit.side])
+        self._block, identity = layout.span(0), layout.identity()
         self._along = tangent(identity)
         self._across = (identity - self._along[self._block]).astype(np.float32)
-        dual = (deficit - tangent(deficit)[self._block]) * (trace / deficit[diagonal].sum())
+        dual = (deficit - tangent(deficit)[self._block]) * (trace / deficit[layout.diagonal].sum())
         self._dual = dual.astype(np.float32)
 
     def measure(self) -> Sweep:
